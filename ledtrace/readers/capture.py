@@ -1,0 +1,109 @@
+"""What every file reader provides: named channels, and their edges in chunks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ticks = NDArray[np.int64]
+Levels = NDArray[np.uint8]
+
+# Bit 0 is the level on a line with a pull-up; bit 1 says that nothing drives it to a logic level.
+LOW = 0
+HIGH = 1
+UNKNOWN = 2
+FLOATING = 3
+
+
+class Channel(NamedTuple):
+    """A signal in a capture file."""
+
+    name: str
+    """As the file names it, without scope or bit range."""
+    scope: tuple[str, ...] = ()
+    bits: tuple[int, ...] = ()
+    """The bit numbers of a vector, leftmost first; empty for a scalar."""
+    signal: int = 0
+    """The reader's number for the data behind this name. Aliases share one."""
+    logic: bool = True
+    """False for real, string and analog signals, which cannot be decoded."""
+
+    @property
+    def path(self) -> str:
+        return ".".join((*self.scope, self.name))
+
+
+class Line(NamedTuple):
+    """One wire: a scalar signal, or one bit of a vector."""
+
+    signal: int
+    offset: int = 0
+    """Distance from the vector's rightmost bit."""
+
+
+class Chunk(NamedTuple):
+    """Rows of levels, one for each time at which a requested line changes.
+
+    Times rise strictly, also from one chunk to the next. The first row of a capture is at its
+    start and holds the initial levels. A row that changes nothing is allowed. No chunk is empty.
+    """
+
+    times: Ticks
+    levels: Sequence[Levels]
+    """One array for each requested line, as long as `times`."""
+
+
+class Capture(ABC):
+    """An open capture file. Its header is read; its body can be read once."""
+
+    name: str
+    """The file as messages name it."""
+    format: str
+    channels: list[Channel]
+    tick_s: Fraction | None = None
+    """The unit of all times; None when the file does not say."""
+    sample_period_s: Fraction | None = None
+    """The analyzer's sample period, where the file states it."""
+    start: int = 0
+    """The first time in the file, known from the first chunk on."""
+    end: int = 0
+    """The last time in the file, known after the last chunk."""
+    damage: str | None = None
+    """Where and how the file breaks off, known after the last chunk."""
+
+    @abstractmethod
+    def chunks(self, lines: Sequence[Line]) -> Iterator[Chunk]:
+        """Stream the edges of distinct `lines`, up to the damage if there is any."""
+
+    @abstractmethod
+    def progress(self) -> float | None:
+        """The share of the file read so far, or None if its size is unknown."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def count_edges(self, lines: Sequence[Line], counts: dict[int, int]) -> Iterator[Chunk]:
+        """Stream as `chunks` does, and count the changes of every logic signal into `counts`.
+
+        `lines` may be empty. This version suits formats with few signals, all scalar.
+        """
+        signals = sorted({channel.signal for channel in self.channels if channel.logic})
+        previous: dict[int, int] = {}
+        for times, levels in self.chunks([Line(signal) for signal in signals]):
+            for signal, level in zip(signals, levels, strict=True):
+                changes = int(np.count_nonzero(level[1:] != level[:-1]))
+                changes += previous.get(signal, int(level[0])) != int(level[0])
+                counts[signal] = counts.get(signal, 0) + changes
+                previous[signal] = int(level[-1])
+            yield Chunk(times, [levels[signals.index(line.signal)] for line in lines])
+
+    def __enter__(self) -> Capture:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,192 @@
+"""sigrok session files (.sr), versions 1 and 2: a zip of metadata and raw samples."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ledtrace.errors import LedtraceError
+from ledtrace.readers.capture import Capture, Chunk, Line, Ticks
+from ledtrace.readers.sigrok_metadata import MAX_METADATA_BYTES, parse_metadata
+from ledtrace.readers.zip_archive import Member, ZipArchive
+
+# A block and its temporaries stay in the processor's cache.
+_LARGEST_BLOCK_BYTES = 1 << 18
+_CHUNK_ROWS = 1 << 15
+
+_Samples = NDArray[np.uint8]
+"""One row of bytes for each sample."""
+
+_OTHER_ZIPS = (
+    (r"xl/.*|mimetype", "a spreadsheet or office document; save it as CSV"),
+    (r"meta\.json|digital-\d+\.bin", "a Saleae .sal capture; in Logic 2, export raw data as CSV"),
+    (r"header|L-\d+/\d+", "a DSView .dsl capture; in DSView, export it as CSV or VCD"),
+    (r"(?i).*\.(sr|vcd|csv|fst|gz)", "a zip of other files; unzip it first"),
+    (r".+/metadata", "a session inside a folder; zip the folder's files, not the folder"),
+)
+
+
+class SessionCapture(Capture):
+    """A tick is one sample."""
+
+    def __init__(self, name: str, stream: BinaryIO, block_bytes: int) -> None:
+        if not stream.seekable():
+            raise LedtraceError(
+                f"{name}: a .sr file or other zip cannot be piped to standard input; "
+                "give its file name"
+            )
+        self.name = name
+        self._stream = stream
+        self._block_bytes = min(block_bytes, _LARGEST_BLOCK_BYTES)
+        self._archive = ZipArchive(name, stream)
+        self._require_session()
+        metadata = parse_metadata(name, self._small_member("metadata"))
+        self.format = f"sigrok session, version {self._version()}"
+        self.channels = metadata.channels
+        self.tick_s = self.sample_period_s = metadata.sample_period_s
+        self._unit_bytes = metadata.unit_bytes
+        self._members = self._sample_members(metadata.capture_file)
+        self._stored_bytes = sum(member.stored_bytes for member in self._members)
+        self._archive.stored_bytes_read = 0
+
+    def chunks(self, lines: Sequence[Line]) -> Iterator[Chunk]:
+        times: list[Ticks] = []
+        samples: list[_Samples] = []
+        rows = 0
+        for block_times, block_samples in self._changes(lines):
+            times.append(block_times)
+            samples.append(block_samples)
+            rows += len(block_times)
+            if rows >= _CHUNK_ROWS:
+                yield _joined(times, samples, lines)
+                times, samples, rows = [], [], 0
+        if rows:
+            yield _joined(times, samples, lines)
+
+    def progress(self) -> float | None:
+        return min(1.0, self._archive.stored_bytes_read / max(1, self._stored_bytes))
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _changes(self, lines: Sequence[Line]) -> Iterator[tuple[Ticks, _Samples]]:
+        unit = self._unit_bytes
+        sample_mask = sum(1 << line.signal for line in lines).to_bytes(unit, "little")
+        mask = np.frombuffer(sample_mask * (self._block_bytes // unit + 1), np.uint8)
+        for first_time, block in self._overlapping_blocks():
+            data = np.frombuffer(block, np.uint8)
+            samples = data.reshape(-1, unit)
+            if first_time < 0:
+                yield np.zeros(1, np.int64), samples[:1].copy()
+            # One memcmp, at many samples a step, tells that a block equals itself a sample later.
+            if block.startswith(memoryview(block)[unit:]):
+                continue
+            flipped = data[unit:] ^ data[:-unit]
+            flipped &= mask[: len(flipped)]
+            changed = np.flatnonzero(flipped != 0)
+            if not len(changed):
+                continue
+            if unit > 1:
+                changed //= unit
+                changed = changed[np.diff(changed, prepend=-1) != 0]
+            changed += 1
+            yield changed.astype(np.int64) + first_time, samples.take(changed, axis=0)
+
+    def _overlapping_blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Whole samples and the time of the first, which repeats the last of the block before."""
+        unit = self._unit_bytes
+        carried = b""
+        for member in self._members:
+            for block in self._archive.blocks(member, self._block_bytes):
+                carried += block
+                if not self.end:
+                    if len(carried) < unit:
+                        continue
+                    carried = carried[:unit] + carried
+                count = len(carried) // unit - 1
+                if count:
+                    self.end += count
+                    yield self.end - count - 1, carried[: (count + 1) * unit]
+                    carried = carried[count * unit :]
+        if not self.end:
+            raise self._cut_before("any sample") if self._archive.cut else self._no_samples()
+        if self._archive.cut:
+            self.damage = (
+                f"the zip breaks off at byte {self._archive.size}, after {self.end:,} samples"
+            )
+        elif len(carried) > unit:
+            self.damage = f"the data breaks off inside a sample, after {self.end:,} samples"
+
+    def _require_session(self) -> None:
+        members = self._archive.members
+        if "metadata" in members and not members["metadata"].cut:
+            return
+        for pattern, advice in _OTHER_ZIPS:
+            if any(map(re.compile(pattern).fullmatch, members)):
+                raise LedtraceError(f"{self.name}: this is {advice}")
+        if self._archive.cut:
+            raise self._cut_before("the metadata that describes its samples")
+        raise LedtraceError(
+            f"{self.name}: a zip with no 'metadata' member, so not a sigrok session; "
+            "export the capture as .sr, VCD or CSV"
+        )
+
+    def _small_member(self, name: str) -> bytes:
+        member = self._archive.members[name]
+        if member.expanded_bytes > MAX_METADATA_BYTES:
+            raise LedtraceError(
+                f"{self.name}: member {name!r} is larger than {MAX_METADATA_BYTES >> 20} MiB"
+            )
+        return b"".join(self._archive.blocks(member, MAX_METADATA_BYTES))
+
+    def _version(self) -> str:
+        member = self._archive.members.get("version")
+        # The versions differ only in the names of the members, so a lost number does no harm.
+        if member is None or member.cut:
+            return "unknown"
+        version = self._small_member("version").decode(errors="replace").strip()
+        if version not in ("1", "2"):
+            raise LedtraceError(
+                f"{self.name}: expected session version 1 or 2, found {version[:20]!r}"
+            )
+        return version
+
+    def _sample_members(self, stem: str) -> list[Member]:
+        members = self._archive.members
+        if stem in members:
+            return [members[stem]]
+        ordered: list[Member] = []
+        while member := members.get(f"{stem}-{len(ordered) + 1}"):
+            ordered.append(member)
+            if member.cut:
+                break
+        # The chunks of a cut file need not be in order: a missing one may lie beyond the cut.
+        if self._archive.cut:
+            if not ordered:
+                raise self._cut_before("its first samples")
+        elif len(ordered) < sum(name.startswith(f"{stem}-") for name in members):
+            missing = f"{stem[:60]}-{len(ordered) + 1}"
+            raise LedtraceError(f"{self.name}: member {missing!r} is missing, so samples are lost")
+        elif not ordered:
+            raise self._no_samples()
+        return ordered
+
+    def _cut_before(self, what: str) -> LedtraceError:
+        return LedtraceError(
+            f"{self.name}: the zip breaks off at byte {self._archive.size}, before {what}"
+        )
+
+    def _no_samples(self) -> LedtraceError:
+        return LedtraceError(f"{self.name}: the session holds no logic samples")
+
+
+def _joined(times: list[Ticks], samples: list[_Samples], lines: Sequence[Line]) -> Chunk:
+    rows = np.concatenate(samples)
+    levels = [
+        (rows[:, line.signal // 8] & (1 << line.signal % 8) != 0).view(np.uint8) for line in lines
+    ]
+    return Chunk(np.concatenate(times), levels)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from contextlib import ExitStack
 from typing import BinaryIO
@@ -12,6 +13,11 @@ from ledtrace.readers.capture import Capture
 from ledtrace.readers.text_source import BLOCK_BYTES, HEAD_BYTES, TextSource
 
 STANDARD_INPUT = "-"
+_STANDARD_INPUT_NAME = "<stdin>"
+
+# The header block, whose length is fixed, or a block that wraps the whole file in gzip.
+_FST_START = rb"(?s)\0{7}\x01\x49|\xfe\0.{15}\x1f\x8b"
+_VCD_KEYWORD = rb"(?i)\$(?<!\S\$)(?:enddefinitions|(?:timescale|scope|var)\s[^$]{0,200}\s\$end)"
 
 
 def open_capture(path: str | os.PathLike[str], block_bytes: int = BLOCK_BYTES) -> Capture:
@@ -20,7 +26,7 @@ def open_capture(path: str | os.PathLike[str], block_bytes: int = BLOCK_BYTES) -
     with ExitStack() as on_failure:
         try:
             if name == STANDARD_INPUT:
-                name = "<stdin>"
+                name = _STANDARD_INPUT_NAME
                 stream = on_failure.enter_context(open(os.dup(sys.stdin.fileno()), "rb"))
             else:
                 stream = on_failure.enter_context(open(name, "rb"))
@@ -39,15 +45,22 @@ def _read_header(name: str, stream: BinaryIO, block_bytes: int) -> Capture:
 
         return SessionCapture(name, stream, block_bytes)
 
+    if re.match(_FST_START, first_bytes):
+        from ledtrace.readers.fst import FstCapture
+
+        if name == _STANDARD_INPUT_NAME or not stream.seekable():
+            raise LedtraceError(f"{name}: FST cannot be read from a pipe; give the file's path")
+        return FstCapture(name, stream, block_bytes)
+
     source = TextSource(name, stream, first_bytes, block_bytes)
     if not source.head.strip():
         raise LedtraceError(f"{name}: {source.damage or 'the file is empty'}")
-    if (place := source.head.find(b"\0")) >= 0:
-        raise LedtraceError(f"{name}: byte {place}: binary data, not a VCD, .sr, CSV or FST file")
-    if source.head.lstrip().startswith(b"$") or b"$enddefinitions" in source.head:
+    if source.head.lstrip().startswith(b"$") or re.search(_VCD_KEYWORD, source.head):
         from ledtrace.readers.vcd import VcdCapture
 
         return VcdCapture(source)
+    if (place := source.head.find(b"\0")) >= 0:
+        raise LedtraceError(f"{name}: byte {place}: binary data, not a VCD, .sr, CSV or FST file")
 
     from ledtrace.readers.csv import CsvCapture
 

@@ -63,7 +63,8 @@ class TextSource:
     def _stored_blocks(self, first_bytes: bytes) -> Iterator[bytes]:
         yield first_bytes
         try:
-            while block := self._stream.read(max(self.block_bytes, HEAD_BYTES)):
+            # A fixed size, so that the places in messages do not depend on `block_bytes`.
+            while block := self._stream.read(BLOCK_BYTES):
                 self._bytes_read += len(block)
                 yield block
         except OSError as error:

@@ -26,7 +26,8 @@ from ledtrace.readers.vcd.timestamps import (
 from ledtrace.readers.vcd.values import DIGITS, Values, mixed_values
 
 # The arrays made from this much text stay in the processor's cache.
-_PIECE_BYTES = 1 << 18
+_PIECE_BYTES = 1 << 19
+_WORKING_SET_BYTES = 16 << 20
 _TOKEN_BYTES = bytes(range(ord("!"), 256))
 
 
@@ -61,6 +62,9 @@ class Body:
         self._blocks = chain([bytes(ahead)], blocks)
 
     def changes(self) -> Iterator[Changes]:
+        # Once it has freed a block this large, glibc keeps as much memory for reuse. Otherwise it
+        # hands the arrays of each piece back to the kernel, and every page faults in again.
+        np.empty(_WORKING_SET_BYTES, np.uint8)
         unparsed = b""
         size = min(self._source.block_bytes, _PIECE_BYTES)
         for block in self._blocks:

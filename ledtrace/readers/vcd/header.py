@@ -9,12 +9,7 @@ from fractions import Fraction
 from ledtrace.errors import LedtraceError
 from ledtrace.readers.text_source import TextSource
 from ledtrace.readers.vcd.faults import CONTROL_BYTE, Fault, Place, binary_data, decoded, quoted
-from ledtrace.readers.vcd.limits import (
-    MAX_HEADER_BYTES,
-    MAX_SCOPE_DEPTH,
-    MAX_SCOPES,
-    MAX_TOKEN_BYTES,
-)
+from ledtrace.readers.vcd.limits import MAX_HEADER_BYTES, MAX_TOKEN_BYTES
 from ledtrace.readers.vcd.variables import Variables
 
 _FREE_TEXT = {b"$comment", b"$date", b"$version", b"$attrbegin", b"$attrend", b"$timezero"}
@@ -39,9 +34,6 @@ class Header:
         self.variables = Variables()
         self.timescale_s: Fraction | None = None
         self.sample_period_s: Fraction | None = None
-        self._scope: tuple[str, ...] = ()
-        self._outer_scopes: list[tuple[str, ...]] = []
-        self._scope_count = 0
         text = _HeaderText(source, blocks)
         try:
             length = self._read(text)
@@ -85,23 +77,13 @@ class Header:
         elif not _STRUCTURE.isdisjoint(words[3:] if keyword == b"$var" else words):
             raise ValueError(f"{keyword.decode()} has no $end")
         elif keyword == b"$var":
-            self.variables.declare(words, self._scope)
+            self.variables.declare(words)
         elif keyword == b"$scope":
-            self._enter_scope(decoded(b" ".join(words[1:])))
+            self.variables.enter_scope(decoded(b" ".join(words[1:])))
         elif keyword == b"$timescale":
             self.timescale_s = _timescale_s(words)
-        elif self._outer_scopes:
-            self._scope = self._outer_scopes.pop()
-
-    def _enter_scope(self, name: str) -> None:
-        self._scope_count += 1
-        if self._scope_count > MAX_SCOPES:
-            raise ValueError(f"more than {MAX_SCOPES:,} scopes; dump fewer")
-        if len(self._outer_scopes) == MAX_SCOPE_DEPTH:
-            raise ValueError(f"scopes nested more than {MAX_SCOPE_DEPTH} deep")
-        self._outer_scopes.append(self._scope)
-        if name:
-            self._scope = (*self._scope, name)
+        else:
+            self.variables.leave_scope()
 
 
 class _HeaderText:

@@ -9,6 +9,8 @@ from ledtrace.readers.vcd.faults import decoded, quoted
 from ledtrace.readers.vcd.limits import (
     MAX_IDENTIFIER_BYTES,
     MAX_RANGE_BITS,
+    MAX_SCOPE_DEPTH,
+    MAX_SCOPES,
     MAX_VARIABLES,
     MAX_VECTOR_BITS,
 )
@@ -18,7 +20,7 @@ _INDEX = re.compile(r"\[ ?(-?[0-9]{1,18}) ?(?:: ?(-?[0-9]{1,18}) ?)?\]")
 
 
 class Variables:
-    """The channels of a file, and the signals behind them."""
+    """The channels of a file, and the signals behind them. Bad input raises ValueError."""
 
     def __init__(self) -> None:
         self.channels: list[Channel] = []
@@ -28,9 +30,26 @@ class Variables:
         """By signal; 0 for one that holds no bits."""
         self._ranges: dict[tuple[int, int], tuple[int, ...]] = {}
         self._range_bits = 0
+        self._scope: tuple[str, ...] = ()
+        self._outer_scopes: list[tuple[str, ...]] = []
+        self._scope_count = 0
 
-    def declare(self, words: list[bytes], scope: tuple[str, ...]) -> None:
-        """Add the variable that the words after `$var` describe, or raise ValueError."""
+    def enter_scope(self, name: str) -> None:
+        self._scope_count += 1
+        if self._scope_count > MAX_SCOPES:
+            raise ValueError(f"more than {MAX_SCOPES:,} scopes; dump fewer")
+        if len(self._outer_scopes) == MAX_SCOPE_DEPTH:
+            raise ValueError(f"scopes nested more than {MAX_SCOPE_DEPTH} deep")
+        self._outer_scopes.append(self._scope)
+        if name:
+            self._scope = (*self._scope, name)
+
+    def leave_scope(self) -> None:
+        if self._outer_scopes:
+            self._scope = self._outer_scopes.pop()
+
+    def declare(self, words: list[bytes]) -> None:
+        """Add the variable that the words after `$var` describe."""
         if len(words) < 4:
             raise ValueError("expected a type, a width, an identifier and a name after $var")
         kind, size, identifier = words[0].lower(), words[1], words[2]
@@ -53,7 +72,7 @@ class Variables:
             self.widths[signal] = width
         name, left, right = _split_range(decoded(b" ".join(words[3:])), width)
         bits = self._bits(left, right) if width > 1 else ()
-        self.channels.append(Channel(name, scope, bits, signal, width > 0))
+        self.channels.append(Channel(name, self._scope, bits, signal, width > 0))
 
     def _bits(self, left: int, right: int) -> tuple[int, ...]:
         if (left, right) not in self._ranges:

@@ -136,7 +136,9 @@ class Body:
             time = exact_time(last)
             if time is None:
                 return exact_time(last + b"0") is not None
-            return bool(self._source.damage) or not self._time <= time <= 10 * self._time
+            return bool(self._source.damage) or not (
+                self._time < time <= 10 * self._time or time == self._time == 0
+            )
         return any(word.startswith(last.lower()) and word != last.lower() for word in KEYWORDS)
 
     def _damage(self, unparsed: bytes) -> str | None:

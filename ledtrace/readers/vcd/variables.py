@@ -53,7 +53,7 @@ class Variables:
         if len(words) < 4:
             raise ValueError("expected a type, a width, an identifier and a name after $var")
         kind, size, identifier = words[0].lower(), words[1], words[2]
-        if kind == b"port" and (identifier.startswith(b"<") and size.startswith(b"[")):
+        if kind == b"port" and identifier.startswith(b"<") and identifier[1:].isdigit():
             raise ValueError("extended VCD ($dumpports) is not supported; dump with $dumpvars")
         if not size.isdigit():
             raise ValueError(f"expected a width in bits, found {quoted(size)}")

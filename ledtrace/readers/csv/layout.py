@@ -1,0 +1,198 @@
+"""Which column is the time and which are logic channels, told from the first rows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+from ledtrace.errors import LedtraceError
+from ledtrace.readers.capture import Channel
+from ledtrace.readers.csv.cells import Dialect, shown, split, trimmed
+from ledtrace.readers.csv.headings import (
+    TimeHeading,
+    is_analog,
+    time_heading,
+    translated_time_heading,
+)
+from ledtrace.readers.csv.levels import level_of
+from ledtrace.readers.csv.lines import TextLine
+from ledtrace.readers.csv.preamble import MAX_COLUMNS, Preamble, used_cells
+from ledtrace.readers.csv.timebase import Timebase, choose_timebase
+from ledtrace.readers.csv.times import TimeFormat
+
+_Cells = tuple[bytes, ...]
+
+
+class Layout(NamedTuple):
+    format: str
+    dialect: Dialect
+    channels: list[Channel]
+    """The signal of a channel is its column."""
+    time_column: int | None
+    """None if each row is one sample."""
+    timebase: Timebase
+
+
+def read_layout(name: str, preamble: Preamble, lines: list[TextLine]) -> Layout:
+    notes = preamble.notes
+    dialect, rows = _first_rows(name, preamble, lines[preamble.first_data_line - 1 :])
+    place = f"{name}:{next(iter(rows))}"
+    columns: list[_Cells] = list(zip(*rows.values(), strict=True))
+    headings = preamble.headings or [""] * len(columns)
+    time_column, heading = _find_time(place, preamble, columns)
+    others = [
+        i for i in range(len(columns)) if i != time_column and (headings[i] or any(columns[i]))
+    ]
+    names = _channel_names(place, preamble, [headings[i] for i in others])
+    has_unit_labels = "logic" in map(str.lower, headings)
+    channels = [
+        Channel(
+            channel_name,
+            signal=i,
+            logic=_holds_levels(columns[i])
+            and not is_analog(headings[i])
+            and (not has_unit_labels or headings[i].lower() in ("logic", "trigger")),
+        )
+        for i, channel_name in zip(others, names, strict=True)
+    ]
+    _require_logic(place, channels, columns)
+    if time_column is None and notes.writer != "sigrok":
+        _require_only_logic(place, channels)
+
+    # Without a sample rate, sigrok writes every time as 0.
+    if time_column is None or _is_blank_sigrok_time(preamble, columns[time_column]):
+        time_column, timebase = None, Timebase(TimeFormat(), notes.sample_period_s)
+    else:
+        cells = dict(zip(rows, columns[time_column], strict=True))
+        timebase = choose_timebase(name, heading, cells, notes, dialect.delimiter)
+    return Layout(_format(preamble, timebase), dialect, channels, time_column, timebase)
+
+
+def _first_rows(
+    name: str, preamble: Preamble, lines: list[TextLine]
+) -> tuple[Dialect, dict[int, list[bytes]]]:
+    """The rows that have the right number of cells, by line number."""
+    delimiter = preamble.delimiter
+    dialect = Dialect(delimiter, len(preamble.headings))
+    lines = [line for line in lines if dialect.is_row(line.text)]
+    if not lines:
+        raise LedtraceError(f"{name}:{preamble.first_data_line - 1}: no rows follow the headings")
+    if not dialect.columns:
+        dialect = Dialect(delimiter, len(used_cells(lines[0].text, delimiter)))
+    if dialect.columns > MAX_COLUMNS:
+        raise LedtraceError(f"{name}:{lines[0].number}: more than {MAX_COLUMNS:,} columns")
+    rows: dict[int, list[bytes]] = {}
+    for line in lines:
+        cells = split(line.text, delimiter)
+        if not dialect.fits(cells):
+            if not rows:
+                cause = dialect.wrong_width(line.text, len(cells))
+                raise LedtraceError(f"{name}:{line.number}: {cause}")
+        elif not (line.unterminated and rows and level_of(cells[dialect.columns - 1]) is None):
+            rows[line.number] = [trimmed(cell) for cell in cells[: dialect.columns]]
+    return dialect, rows
+
+
+def _find_time(
+    place: str, preamble: Preamble, columns: list[_Cells]
+) -> tuple[int | None, TimeHeading]:
+    if not preamble.headings:
+        first = next((i for i, cells in enumerate(columns) if any(cells)), 0)
+        is_channel = len(columns) - first == len(preamble.notes.channel_names)
+        return (None if is_channel or _all_levels(columns[first]) else first), TimeHeading()
+    found = {
+        i: heading
+        for i, text in enumerate(preamble.headings)
+        if (heading := time_heading(text))
+        and not (heading.bare and _is_channel(preamble, text, columns[i]))
+    }
+    if not found and (translated := translated_time_heading(preamble.headings[0])):
+        return 0, translated
+    with_unit = [i for i in found if not found[i].bare]
+    if len({columns[i] for i in with_unit}) > 1:
+        raise LedtraceError(
+            f"{place}: columns {with_unit[0] + 1} and {with_unit[1] + 1} both hold times; "
+            "export only the digital channels, with one time column"
+        )
+    for i in with_unit or found:
+        if unit := found[i].unknown_unit:
+            raise LedtraceError(f"{place}: expected a time in s, ms, us, ns or ps, found {unit!r}")
+        return i, found[i]
+    return None, TimeHeading()
+
+
+def _is_channel(preamble: Preamble, heading: str, cells: _Cells) -> bool:
+    """Whether a column with a name such as "Sample" or "T" is a logic channel all the same."""
+    if preamble.notes.channel_names:
+        return heading in preamble.notes.channel_names
+    if _is_blank_sigrok_time(preamble, cells):
+        return False
+    return len(cells) > 2 and _all_levels(cells)
+
+
+def _is_blank_sigrok_time(preamble: Preamble, cells: _Cells) -> bool:
+    from_sigrok = preamble.notes.writer == "sigrok" or "logic" in preamble.headings
+    return from_sigrok and not preamble.notes.sample_period_s and set(cells) == {b"0"}
+
+
+def _channel_names(place: str, preamble: Preamble, headings: list[str]) -> list[str]:
+    # sigrok heads its columns with units unless told otherwise, and lists the names in a comment.
+    listed = preamble.notes.channel_names
+    if listed and (not any(headings) or "logic" in map(str.lower, headings)):
+        # A trigger column, or one added in a spreadsheet, follows those that are listed.
+        added = headings[len(listed) :]
+        if all(text.lower() not in ("", "logic") for text in added):
+            listed = [*listed, *added]
+        if len(listed) != len(headings):
+            raise LedtraceError(
+                f"{place}: the comments name {len(listed)} channels, but there are "
+                f"{len(headings)} columns for them; export with label=channel"
+            )
+        headings = listed
+    return [
+        text if text.lower() not in ("", "logic") else f"D{i}" for i, text in enumerate(headings)
+    ]
+
+
+def _all_levels(cells: _Cells) -> bool:
+    return all(level_of(cell) is not None for cell in set(cells))
+
+
+def _holds_levels(cells: _Cells) -> bool:
+    """One stray value or gap leaves a column logic, so that it is reported with its line."""
+    strays = {cell: count for cell, count in Counter(cells).items() if level_of(cell) is None}
+    return len(strays.keys() - {b""}) <= 1 and 2 * sum(strays.values()) <= len(cells)
+
+
+def _require_logic(place: str, channels: list[Channel], columns: list[_Cells]) -> None:
+    if any(channel.logic for channel in channels):
+        return
+    example = ""
+    if channels:
+        cells = columns[channels[-1].signal]
+        value = next((cell for cell in cells if level_of(cell) is None), cells[0])
+        example = f" ({channels[-1].name[:40]!r} has {shown(value)})"
+    raise LedtraceError(
+        f"{place}: no column holds logic levels{example}; "
+        "export raw digital data with one column for each channel, not analog or decoded data"
+    )
+
+
+def _require_only_logic(place: str, channels: list[Channel]) -> None:
+    """A time column that went unnoticed would turn a list of changes into a list of samples."""
+    for channel in channels:
+        if not channel.logic:
+            raise LedtraceError(
+                f"{place}: found no time column, and {channel.name[:40]!r} is no logic channel; "
+                "if this is a capture, head its times 'Time [s]' or 'Sample'"
+            )
+
+
+def _format(preamble: Preamble, timebase: Timebase) -> str:
+    first_heading = "".join(preamble.headings[:1]).lower()
+    writer = preamble.notes.writer or {
+        "time [s]": "Saleae Logic 2",
+        "time[s]": "Saleae Logic 1 or Kingst",
+    }.get(first_heading)
+    name = f"{writer} CSV" if writer else "CSV"
+    return f"{name}, times taken as seconds" if timebase.assumes_seconds else name

@@ -219,6 +219,7 @@ def test_comments_saved_again(read, text):
         ("T,Sample\n0,1\n1,1\n0,0\n", ["T", "Sample"]),
         ("1,0\n1,1\n", ["D0", "D1"]),
         ("SCL\n1\n0\n", ["SCL"]),
+        ("Time [s],CS (A),CS (B)\n0,1,0\n", ["CS (A)", "CS (B)"]),
         ("Time [s],SCL,Supply,Ripple (V)\n0,1,3.3,0.000\n1,0,3.2,0.000\n", ["SCL"]),
         ("; Channels (2/8): SCL, A0\nlogic,V DC\n1,0\n0,1\n", ["SCL"]),
         ("Time (s)\tSCL\tBus\n0\t1\th0F\n1\t0\thFF\n", ["SCL"]),

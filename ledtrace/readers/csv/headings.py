@@ -22,7 +22,7 @@ _UNITS = {
 _TIME = re.compile(r"(?:time ?stamp|time|t)(?:[ _/]+(\w+)|[ _]*[\[(] ?(.*?) ?[\])])?")
 _ANY_NAME_WITH_UNIT = re.compile(r"[^\[(]*[\[(] ?(\w+) ?[\])]")
 _SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?")
-_ANALOG = re.compile(r"[\[(](?:[mk]?v|m?a|volts?|unit: .{0,20})[\])]$|-analog$")
+_ANALOG = re.compile(r"[\[(](?:[mk]?v|ma|volts?|unit: .{0,20})[\])]$|-analog$")
 _DECODER_HEADINGS = {"packet id", "start_time", "analyzer name", "parity error", "ack/nak"}
 
 

@@ -117,8 +117,8 @@ def test_cut_gzip(tmp_path, tail, damage):
         (
             "",
             "$scope module m $end $upscope $end\n",
-            200_001,
-            "200001:1: more than 200,000 scopes; dump fewer",
+            100_001,
+            "100001:1: more than 100,000 scopes; dump fewer",
         ),
         (
             "",
@@ -144,6 +144,14 @@ def test_cut_gzip(tmp_path, tail, damage):
 def test_limits(tmp_path, start, unit, count, error):
     packed = gzip.compress(f"{start}{unit * count} $end\n".encode(), compresslevel=1)
     assert read(write(tmp_path, packed), []).error == error
+
+
+def test_limit_on_declarations(tmp_path, monkeypatch):
+    monkeypatch.setattr("ledtrace.readers.vcd.header.MAX_DECLARATIONS", 3)
+    assert read(write(tmp_path, "$date $end\n" + START)).error is None
+    assert read(write(tmp_path, "$date $end\n" * 4 + START)).error == (
+        "4:1: more than 3 declarations; dump fewer scopes"
+    )
 
 
 def test_lines_have_no_limit(tmp_path):

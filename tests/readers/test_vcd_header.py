@@ -38,7 +38,7 @@ def test_no_timescale(tmp_path, declaration):
     [
         ("24 MHz", Fraction(1, 24_000_000)),
         ("12.5 kHz", Fraction(1, 12_500)),
-        ("200 Hz", Fraction(1, 200)),
+        ("200\u00a0Hz", Fraction(1, 200)),
         ("0 Hz", None),
     ],
 )

@@ -9,7 +9,7 @@ from fractions import Fraction
 from ledtrace.errors import LedtraceError
 from ledtrace.readers.text_source import TextSource
 from ledtrace.readers.vcd.faults import CONTROL_BYTE, Fault, Place, binary_data, decoded, quoted
-from ledtrace.readers.vcd.limits import MAX_HEADER_BYTES, MAX_TOKEN_BYTES
+from ledtrace.readers.vcd.limits import MAX_DECLARATIONS, MAX_HEADER_BYTES, MAX_TOKEN_BYTES
 from ledtrace.readers.vcd.variables import Variables
 
 _FREE_TEXT = {b"$comment", b"$date", b"$version", b"$attrbegin", b"$attrend", b"$timezero"}
@@ -45,7 +45,7 @@ class Header:
 
     def _read(self, text: _HeaderText) -> int:
         position = text.find(_FIRST_KEYWORD, 0)[0]
-        while True:
+        for _ in range(MAX_DECLARATIONS + 1):
             start, position = text.find(_TOKEN, position)
             token = bytes(text.read[start:position])
             keyword = token.lower()
@@ -68,6 +68,7 @@ class Header:
                 self._declare(keyword, bytes(text.read[content_start:content_end]).split())
             except ValueError as error:
                 raise Fault(start, str(error)) from None
+        raise Fault(start, f"more than {MAX_DECLARATIONS:,} declarations; dump fewer scopes")
 
     def _declare(self, keyword: bytes, words: list[bytes]) -> None:
         if keyword == b"$comment":
@@ -138,7 +139,7 @@ def _timescale_s(words: list[bytes]) -> Fraction | None:
 
 
 def _sample_period_s(comment: list[bytes]) -> Fraction | None:
-    match = _SAMPLE_RATE.search(decoded(b" ".join(comment)))
+    match = _SAMPLE_RATE.search(decoded(b" ".join(comment)).replace("\u00a0", " "))
     if match is None or not Fraction(match[1]):
         return None
     return Fraction(1, 1000) ** _RATE_PREFIXES.index(match[2]) / Fraction(match[1])

@@ -1,0 +1,20 @@
+"""One description of each chip: Construct layouts, units, rules and a reference state model.
+
+Nothing here does I/O, and everything runs on Python 3.8 with construct alone.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from construct_models.chip import Chip
+
+CHIP_IDS = ("max25069", "max6966")
+
+
+def load_chip(chip_id: str) -> Chip:
+    """The description of one of `CHIP_IDS`."""
+    if chip_id not in CHIP_IDS:
+        raise KeyError(chip_id)
+    chip: Chip = import_module(f"construct_models.{chip_id}").CHIP
+    return chip

@@ -1,0 +1,137 @@
+"""Everything that the hosts, the capture generator and the manual know about a chip."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Callable, Mapping, NamedTuple
+
+from construct_models.errors import UsageError, unknown_name
+from construct_models.events import Rule
+from construct_models.layout import Field, Register
+from construct_models.options import Option
+
+if TYPE_CHECKING:
+    from construct_models.model import Model
+    from construct_models.script import Driver
+
+I2C = "i2c"
+SPI = "spi"
+
+
+class Limit(NamedTuple):
+    """The shortest time that the datasheet allows for one phase of the bus.
+
+    I2C parameters: period, low, high, data_setup, start_setup, start_hold, stop_setup, bus_free.
+    SPI parameters: period, low, high, data_setup, data_hold, select_setup (select falls to clock
+    rises), latch_setup (clock falls to select rises), select_high.
+    """
+
+    parameter: str
+    symbol: str
+    """The datasheet's name for it."""
+    shortest_s: float
+    chained: bool = False
+    """In a chain of two or more, it replaces the other limit on this parameter."""
+
+
+class Output(NamedTuple):
+    """A value that follows from the state, such as a current or a duty cycle."""
+
+    name: str
+    unit: str
+    meaning: str
+
+
+class Pin(NamedTuple):
+    """A line of the bus: scl or sda; clk, mosi, miso, cs or miso_clk."""
+
+    role: str
+    name: str
+    """The datasheet's name."""
+    meaning: str
+    keys: tuple[str, ...] = ()
+    """Names besides the role that assign it on the command line."""
+    required: bool = True
+    changes_on_edge: bool = False
+    """The chip changes it just after the sampling edge, so the level before that edge counts."""
+
+
+I2C_PINS = (Pin("scl", "SCL", "Clock"), Pin("sda", "SDA", "Data"))
+
+
+class Chip(NamedTuple):
+    id: str
+    name: str
+    title: str
+    overview: str
+    """A paragraph for a newcomer."""
+    datasheet: str
+    bus: str
+    pins: tuple[Pin, ...]
+    options: tuple[Option, ...]
+    registers: tuple[Register, ...]
+    """Every layout to explain. One that reads differently from how it is written has two."""
+    outputs: tuple[Output, ...]
+    plots: tuple[str, ...]
+    """The fields and outputs to draw over time."""
+    rules: tuple[Rule, ...]
+    limits: tuple[Limit, ...]
+    assumptions: tuple[str, ...]
+    misprints: tuple[str, ...]
+    model: Callable[[Chip, Mapping[str, Any], float | None, bool], Model]
+    driver: Callable[[Any], Driver]
+    """Makes, from a model, what turns a scenario's statements into transfers."""
+    clock_hz: float
+    """A usual bus clock, for scenarios that give none."""
+    addresses: tuple[int, ...] = ()
+    latch_pulse: bool = False
+    """The select line idles low and pulses high to latch, where a CS idles high."""
+    word_size: int = 8
+    """The word size to give sigrok's stock SPI decoder."""
+
+    def parse_options(self, given: Mapping[str, object]) -> dict[str, Any]:
+        """All options, from texts or numbers as a user gave them."""
+        known = {option.name: option for option in self.options}
+        for name in given:
+            if name not in known:
+                raise unknown_name(f"{self.id} option", name, known)
+        parsed = {}
+        for name, option in known.items():
+            try:
+                parsed[name] = option.parse(str(given.get(name, option.default)).strip())
+            except UsageError as error:
+                raise UsageError(f"{self.id} option {name}: {error}") from None
+        return parsed
+
+    def new_model(
+        self,
+        options: Mapping[str, object] | None = None,
+        tick_s: float | None = None,
+        annotate: bool = True,
+    ) -> Model:
+        """A fresh model. Without `annotate` it gives findings only, which is much faster."""
+        return self.model(self, self.parse_options(options or {}), tick_s, annotate)
+
+    def find_register(self, name: str) -> Register:
+        for register in self.registers:
+            if register.name.lower() == name.lower():
+                return register
+        raise unknown_name(f"{self.name} register", name, (r.name for r in self.registers))
+
+    def find_value(self, name: str) -> Output | Field | Register:
+        """The output, field or register with this name, in any letter case.
+
+        A register with a single field stands for that field.
+        """
+        values: dict[str, Output | Field | Register] = {}
+        for output in self.outputs:
+            values[output.name] = output
+        for register in self.registers:
+            for field in register.shown_fields:
+                values.setdefault(field.name, field)
+        for register in self.registers:
+            fields = register.shown_fields
+            values.setdefault(register.name, fields[0] if len(fields) == 1 else register)
+        for known_name, value in values.items():
+            if known_name.lower() == name.lower():
+                return value
+        raise unknown_name(f"{self.name} field or output", name, values)

@@ -1,0 +1,102 @@
+"""What a model says about a transfer.
+
+Events are placed by clock number, not by time, so equal traffic gives equal events and they can
+be cached. A span of None is the whole transfer. Texts run from long to short.
+"""
+
+from __future__ import annotations
+
+from types import MappingProxyType
+from typing import Mapping, NamedTuple, Union
+
+from construct_models.transfers import Span
+
+ERROR = "error"
+WARNING = "warning"
+NOTE = "note"
+SEVERITIES = (ERROR, WARNING, NOTE)
+"""From the most severe down."""
+
+# Kinds of transaction.
+WRITE = "write"
+READ = "read"
+COMMAND = "command"
+REPLY = "reply"
+"""Data that comes back on MISO while the next word goes out."""
+OTHER = "other"
+"""A probe, a no-op, or anything else that changes nothing."""
+
+# Kinds of annotation.
+FIELD = "field"
+REPLY_FIELD = "reply-field"
+POINTER = "pointer"
+"""The first half of an I2C read, drawn in the row of the transactions."""
+STATE = "state"
+
+
+class Rule(NamedTuple):
+    """Something that a model checks."""
+
+    name: str
+    severity: str
+    when: str
+    reason: str
+    fix: str
+    section: str = ""
+    """Where the datasheet says so."""
+    replay_only: bool = False
+
+    def at(self, section: str) -> Rule:
+        """This rule with one chip's datasheet section."""
+        return self._replace(section=section)
+
+
+class Finding(NamedTuple):
+    """A broken rule. The message says what was expected and what was seen."""
+
+    rule: Rule
+    severity: str
+    message: str
+    span: Span | None = None
+    chain_index: int = 0
+    address: int | None = None
+    tick: int | None = None
+    """Its time, where that is not the time of the current transfer."""
+
+
+class Transaction(NamedTuple):
+    """One thing that a chip was told or asked."""
+
+    kind: str
+    texts: tuple[str, ...]
+    span: Span | None = None
+    chain_index: int = 0
+    name: str = ""
+    """The register, command or kind of frame."""
+    register: int | None = None
+    value: int | None = None
+    fields: Mapping[str, object] = MappingProxyType({})
+    """The content by name, as JSON values."""
+
+
+class Annotation(NamedTuple):
+    """A label over some bits: a field, or a change of state."""
+
+    kind: str
+    texts: tuple[str, ...]
+    span: Span | None = None
+    chain_index: int = 0
+
+
+class Binary(NamedTuple):
+    """Bytes for sigrok's binary output."""
+
+    data: bytes
+    binary_class: int = 0
+
+
+Event = Union[Finding, Transaction, Annotation, Binary]
+
+
+def mildest(*severities: str) -> str:
+    return max(severities, key=SEVERITIES.index)

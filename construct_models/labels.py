@@ -1,0 +1,119 @@
+"""The texts for a register's value. They are cached, because parsing with Construct is slow."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Mapping, NamedTuple
+
+from construct_models.events import FIELD, Annotation, Transaction
+from construct_models.layout import Field, Register
+from construct_models.transfers import Span
+
+# Room for every value of every register of a chip; flat memory whatever the traffic.
+CACHE_SIZE = 1 << 14
+
+
+class Description(NamedTuple):
+    long: str
+    """The value with every field that says something."""
+    short: str
+    fields: Mapping[str, str]
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def describe(register: Register, value: int, switch: int | None = None) -> Description:
+    """Describe `value`; `switch` is the code of the field that the register's meaning hangs on."""
+    codes = register.parse(value)
+    shown = register.shown_fields
+    texts = MappingProxyType({field.name: field.text(codes[field.name], switch) for field in shown})
+    if len(shown) == 1 and shown[0].width > 1:
+        short = texts[shown[0].name]
+        hangs = f" ({register.switch} unknown)" if register.switch and switch is None else ""
+        return Description(short + hangs, short, texts)
+    parts = [
+        field.name if _is_flag(field) else f"{field.name} {texts[field.name]}"
+        for field in shown
+        if codes[field.name] or not _is_flag(field)
+    ]
+    short = f"0x{value:02X}"
+    return Description(f"{short} ({', '.join(parts)})" if parts else short, short, texts)
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def register_transaction(
+    kind: str,
+    register: Register,
+    value: int,
+    switch: int | None,
+    span: Span | None,
+    chain_index: int = 0,
+    remark: str = "",
+) -> Transaction:
+    """For example "Write ISET = 100 mA", with `remark` after it in brackets."""
+    long, short, fields = describe(register, value, switch)
+    verb, name = kind.capitalize(), register.name
+    mark = "!" if remark else ""
+    texts = (
+        f"{verb} {name} = {long}" + (f" ({remark})" if remark else ""),
+        f"{verb} {name} = {short}{mark}",
+        f"{verb[0]} {name} {short}{mark}",
+        f"{verb[0]} {name}{mark}",
+        f"{verb[0]}{mark}",
+    )
+    return Transaction(
+        kind, distinct(texts), span, chain_index, name, register.address, value, fields
+    )
+
+
+def plain_transaction(
+    kind: str, address: int | None, value: int, span: Span | None, chain_index: int = 0
+) -> Transaction:
+    """An access to an address outside the map, or through a pointer that is unknown (None)."""
+    verb, byte = kind.capitalize(), f"0x{value:02X}"
+    if address is None:
+        name, long = "", f"{verb} {byte} (register pointer unknown)"
+    else:
+        name = f"0x{address:02X}"
+        long = f"{verb} {name} = {byte} (no such register)"
+    texts = (long, f"{verb[0]} {name or '?'} {byte}", f"{verb[0]}?")
+    return Transaction(kind, texts, span, chain_index, name, address, value)
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def field_annotations(
+    register: Register, value: int, switch: int | None, first_clock: int, kind: str = FIELD
+) -> tuple[Annotation, ...]:
+    """A label over the bits of each field of a register sent from `first_clock` on."""
+    texts = describe(register, value, switch).fields
+    return tuple(
+        Annotation(
+            kind,
+            _field_texts(field, texts[field.name], field.code_in(value)),
+            register.span_of(field, first_clock),
+        )
+        for field in register.shown_fields
+    )
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def address_annotation(name: str, address: int, span: Span, kind: str = FIELD) -> Annotation:
+    """The label over a register's address; `name` is empty if there is no such register."""
+    number = f"0x{address:02X}"
+    if not name:
+        return Annotation(kind, (f"Unknown register {number}", f"{number}?", "?"), span)
+    return Annotation(kind, (f"Register {number}: {name}", name, number), span)
+
+
+def distinct(texts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(texts))
+
+
+def _is_flag(field: Field) -> bool:
+    return field.width == 1 and field.scale is None
+
+
+def _field_texts(field: Field, text: str, code: int) -> tuple[str, ...]:
+    shortest = text if len(text) <= len(str(code)) else str(code)
+    named = f"{field.name} = {text}"
+    return distinct((f"{named}: {field.meaning}", named, f"{field.name}={text}", text, shortest))

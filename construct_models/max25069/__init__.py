@@ -1,0 +1,60 @@
+"""MAX25069: TFT bias supply and 6-string backlight driver, on I2C."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from construct_models.chip import I2C, I2C_PINS, Chip, Limit
+from construct_models.i2c import I2cModel
+from construct_models.max25069 import framing, otp, settings
+from construct_models.max25069.device import Max25069
+from construct_models.max25069.driver import Max25069Driver
+from construct_models.max25069.outputs import OUTPUTS
+from construct_models.max25069.registers import REGISTERS, STRINGS
+from construct_models.max25069.rules import RULES
+from construct_models.options import START, address_option
+
+_ADDRESSES = (0x4E, 0x4F)
+
+CHIP = Chip(
+    id="max25069",
+    name="MAX25069",
+    title="TFT bias supply and 6-string backlight driver",
+    overview=(
+        "It makes the four supply rails of an LCD panel and drives six LED strings. A write is "
+        "three bytes: address, register, data. A read first writes the register number and then, "
+        "after a repeated START, reads. Writes can be guarded by parity, and registers 0x07-0x15 "
+        "can be burned into one-time programmable (OTP) memory, six times in all."
+    ),
+    datasheet="Analog Devices MAX25069, Rev. 0 (Japanese), with the erratum of 2023-05-15",
+    bus=I2C,
+    pins=I2C_PINS,
+    options=(START, address_option(_ADDRESSES)),
+    registers=REGISTERS,
+    outputs=OUTPUTS,
+    plots=("avdd", "navdd", "vgon", "vgoff", "iset", *(f"duty{n}" for n in STRINGS)),
+    rules=RULES,
+    limits=(
+        Limit("period", "1/fSCL", 1 / 400e3),
+        Limit("low", "tLOW", 1300e-9),
+        Limit("high", "tHIGH", 600e-9),
+        Limit("data_setup", "tSU:DAT", 100e-9),
+        Limit("start_setup", "tSU:STA", 600e-9),
+        Limit("start_hold", "tHD:STA", 600e-9),
+        Limit("stop_setup", "tSU:STO", 600e-9),
+    ),
+    assumptions=(*framing.ASSUMPTIONS, *otp.ASSUMPTIONS, *settings.ASSUMPTIONS),
+    misprints=(
+        "REBOOT copies 0x17-0x25 to 0x07-0x15, as the erratum says; the register's own text has "
+        "the ranges wrong.",
+        '`out5sl` is marked "Read Sets All"; it clears on read like its neighbours.',
+        "The `hdim_thr` codes printed as 0x10 and 0x11 are binary.",
+        "`nv_fSW` lists 2.2 MHz and 440 kHz; `fSW`, with 2.1 MHz and 420 kHz, is used for both.",
+        "The narrow `bl_ssl` spread is given both as 3 % and as 4 %; 3 % is shown.",
+        '"ENA" in the text of BL_DIS means `start`.',
+    ),
+    model=partial(I2cModel, device_type=Max25069),
+    driver=Max25069Driver,
+    clock_hz=400e3,
+    addresses=_ADDRESSES,
+)

@@ -1,0 +1,126 @@
+"""Scenario statements for the MAX25069."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Iterator, Mapping
+
+from construct_models.errors import UsageError
+from construct_models.i2c import I2cModel
+from construct_models.layout import Register
+from construct_models.max25069 import framing
+from construct_models.max25069.device import Max25069
+from construct_models.max25069.outputs import ON_TIME_FIELDS
+from construct_models.max25069.registers import (
+    BL_DIAG,
+    BURN,
+    BY_ADDRESS,
+    COMMANDS,
+    FIELDS,
+    ON_TIME_STEP_S,
+    REBOOT,
+    RESTART,
+    TFT_FAULT2,
+)
+from construct_models.script import I2cDriver, Statement
+from construct_models.transfers import I2cTransfer
+from construct_models.units import parse_integer, parse_quantity
+
+
+class Max25069Driver(I2cDriver):
+    verbs: ClassVar[Mapping[str, str]] = {
+        "write REGISTER VALUE [BYTE ...]": "Writes a register, with parity if it is on. "
+        "More bytes make a burst.",
+        "read REGISTER [COUNT]": "Selects a register and reads it.",
+        "dim STRING TIME|DUTY": "Writes the three registers of a string's on-time.",
+        "burn": "Sends BURN.",
+        "reboot": "Sends REBOOT.",
+        "restart": "Sends RESTART.",
+    }
+    faults: ClassVar[Mapping[str, str]] = {
+        "!parity": "Gives a write or a command odd parity.",
+        "!nack[=N]": "The chip NACKs byte N of a write (0 is the address), or the last.",
+        "!answer=BYTE": "The chip answers a read with this byte.",
+    }
+
+    def __init__(self, model: I2cModel) -> None:
+        super().__init__(model)
+        device = model.device_at(self.address)
+        assert isinstance(device, Max25069)
+        self._device = device
+
+    def do_write(self, statement: Statement) -> Iterator[I2cTransfer]:
+        address = self.take_address(statement)
+        data = [self.take_value(statement, BY_ADDRESS.get(address), self._device.file)]
+        while statement.words:
+            data.append(parse_integer(statement.take_word("a byte"), 0xFF, "a byte"))
+        yield self._write(statement, address, data)
+
+    def do_read(self, statement: Statement) -> Iterator[I2cTransfer]:
+        address = self.take_address(statement)
+        count = parse_integer(statement.words.pop(0), 0xFF, "a count") if statement.words else 1
+        if not count:
+            raise UsageError("a read needs at least one byte")
+        data = [self._answer(BY_ADDRESS.get(address + offset)) for offset in range(count)]
+        answer = statement.take_number("answer", 0xFF)
+        if answer is not None:
+            data[0] = answer
+        yield self.write_transfer(bytes([address]), restart=True)
+        yield self.read_transfer(bytes(data))
+
+    def do_dim(self, statement: Statement) -> Iterator[I2cTransfer]:
+        file = self._device.file
+        string = parse_integer(statement.take_word("a string number"), 0xFF)
+        if string not in ON_TIME_FIELDS:
+            raise UsageError(f"expected a string from 1 to 6, found {string}")
+        text = statement.take_word("an on-time or a duty")
+        if text.endswith("%"):
+            frequency_hz = file.reading(FIELDS["fpwm"]).number
+            if frequency_hz is None:
+                raise UsageError("a duty needs fpwm: write BL_CONFIG2 first")
+            on_time_s = parse_quantity(text, "%") / 100 / frequency_hz
+        else:
+            on_time_s = parse_quantity(text, "s")
+        bits = sum(field.width for field in ON_TIME_FIELDS[string])
+        if not 0 <= on_time_s / ON_TIME_STEP_S < (1 << bits) - 0.5:
+            raise UsageError(f"expected an on-time from 0 to 13.107 ms, found {text}")
+        steps = round(on_time_s / ON_TIME_STEP_S)
+        for field in ON_TIME_FIELDS[string]:
+            bits -= field.width
+            others = file.value[field.address] & ~field.mask
+            yield self._write(
+                statement, field.address, [others | (steps >> bits << field.shift) & field.mask]
+            )
+
+    def do_burn(self, statement: Statement) -> Iterator[I2cTransfer]:
+        yield self._command(statement, BURN)
+
+    def do_reboot(self, statement: Statement) -> Iterator[I2cTransfer]:
+        yield self._command(statement, REBOOT)
+
+    def do_restart(self, statement: Statement) -> Iterator[I2cTransfer]:
+        yield self._command(statement, RESTART)
+
+    def _command(self, statement: Statement, register: Register) -> I2cTransfer:
+        return self._write(statement, register.address, [COMMANDS[register][1]])
+
+    def _write(self, statement: Statement, address: int, data: list[int]) -> I2cTransfer:
+        want_odd = statement.take_flag("parity")
+        checked = want_odd or self._device.file.get(FIELDS["par_en"])
+        if checked and framing.has_odd_parity(self.address, address, data[0]) != want_odd:
+            if BY_ADDRESS.get(address) in COMMANDS:
+                data[0] ^= 1
+            else:
+                address ^= framing.PARITY_BIT
+        last = len(data) + 1
+        return self.write_transfer(
+            bytes([address, *data]), statement.take_number("nack", last, last)
+        )
+
+    def _answer(self, register: Register | None) -> int:
+        if register is None or register in COMMANDS:
+            return 0
+        if register is TFT_FAULT2 and self._device.parity_failed:
+            return FIELDS["par_err"].mask
+        if register is BL_DIAG and not self._device.reset_flag_read:
+            return FIELDS["hw_rst"].mask
+        return self._device.otp.last_value(register.address)

@@ -1,0 +1,131 @@
+"""The rules of the MAX25069."""
+
+from __future__ import annotations
+
+from construct_models import rules as shared
+from construct_models.events import ERROR, NOTE, WARNING, Rule
+
+PARITY = Rule(
+    "parity",
+    ERROR,
+    "A write has odd parity while `par_en` is 1.",
+    "The address, register and data bytes must hold an even number of ones. Otherwise the chip "
+    "drops the write and sets `par_err`.",
+    "Count the ones over all three bytes, address and write bit included, and make them even.",
+    "DELAY (0x08); BURN, REBOOT, RESTART Commands",
+)
+BAD_KEY = Rule(
+    "bad-key",
+    ERROR,
+    "A command register is written with something other than its key.",
+    "The key guards against a command sent by accident; without it nothing happens.",
+    "Write 0xA5 to 0x78 to burn, 0x5A to 0x79 to reboot, 0xC3 to 0x7A to restart.",
+    "BURN, REBOOT, RESTART Commands",
+)
+OTP_BURN = Rule(
+    "otp-burn",
+    NOTE,
+    "Every burn, with the values stored and the burns left.",
+    "A burn cannot be undone, and a part has six.",
+    "Make sure that these are the values to keep.",
+    "Nonvolatile (NV) Memory",
+)
+OTP_EXHAUSTED = Rule(
+    "otp-exhausted",
+    ERROR,
+    "A burn with `nv_count` at 6.",
+    "All six blocks of OTP are used, so nothing more can be stored.",
+    "Read nv_count before a burn. This part needs its settings written at each start.",
+    "Nonvolatile (NV) Memory",
+)
+OTP_BUSY = Rule(
+    "otp-busy",
+    ERROR,
+    "An access within 20 ms of a burn.",
+    "The chip is still programming; the access and the burn may both fail.",
+    "Wait 20 ms after the burn command.",
+    "How to Use NV Memory, step 6",
+)
+OTP_REFRESH_ACTIVE = Rule(
+    "otp-refresh-active",
+    ERROR,
+    "A burn with `refresh` at 1 and `dis_refr` at 0.",
+    "A refresh may replace the new settings with the old ones just before they are stored.",
+    "Set dis_refr before writing the settings, and clear it after the reboot.",
+    "How to Use NV Memory",
+)
+OTP_UNVERIFIED = Rule(
+    "otp-unverified",
+    WARNING,
+    "`nvflt` is not read between a burn and the next burn or REBOOT. If the capture ends first, "
+    "replay gives a note.",
+    "A burn fails without 8.5 V on VPROG, and only `nvflt` tells.",
+    "Read TFT_FAULT2 20 ms after the burn, and burn again if nvflt is 1.",
+    "How to Use NV Memory, step 7",
+)
+REFRESH_OVERWRITE = Rule(
+    "refresh-overwrite",
+    WARNING,
+    "A write to 0x07-0x15 that auto-refresh will undo. A note if the OTP content is unknown.",
+    "With refresh running, these registers are reloaded from OTP within a second.",
+    "Set dis_refr first, or burn the new value.",
+    "Auto-Refresh Function",
+)
+OVER_LIMIT = Rule(
+    "over-limit",
+    ERROR,
+    "`avdd` is written above `avdd_lim`.",
+    "The chip does not accept it, so AVDD is not what the firmware thinks.",
+    "Lower avdd, or raise avdd_lim first if the panel allows it.",
+    "AVDD_LIM (0x26)",
+)
+CHANGED_WHILE_RUNNING = Rule(
+    "changed-while-running",
+    ERROR,
+    "`dis_navdd` or `dis2`-`dis6` changes while `start` is 1, or `seq_set` changes during a "
+    "power sequence.",
+    "The chip acts on these when it starts, and does not support a change afterwards.",
+    "Clear start, wait for the power-down, change the setting, then set start.",
+    "TFT_CONFIG (0x07); BL_DIS (0x0D); Sequencing",
+)
+UNSAFE_CHANGE = Rule(
+    "unsafe-change",
+    WARNING,
+    "`cp_dis` is cleared while running, or `bl_ssl` changes with spread spectrum on.",
+    "Clearing `cp_dis` can shut the chip down. `bl_ssl` may change only while the spread is off.",
+    "Clear cp_dis before start. For bl_ssl: set bl_ss_off, change it, clear bl_ss_off.",
+    "BL_DIS (0x0D); BL_CONFIG2 (0x0C)",
+)
+STRING_ORDER = Rule(
+    "string-order",
+    WARNING,
+    "Strings are not disabled from OUT6 downwards.",
+    "The chip expects the strings in use to be the lowest-numbered ones.",
+    "Wire the strings from OUT1 up, and disable the rest.",
+    "Disabling Individual Strings",
+)
+
+RULES = (
+    shared.READBACK_MISMATCH.at("Register Map"),
+    shared.NO_ACK.at("Serial Interface"),
+    shared.UNKNOWN_REGISTER.at("Register Map"),
+    shared.RESERVED_VALUE.at("AVDD_SET (0x13); VGOFF (0x15); BL_FADING (0x0E)"),
+    shared.READ_ONLY_WRITE.at("Register Details"),
+    shared.INCOMPLETE.at("Serial Interface"),
+    shared.DEVICE_FAULT.at("Fault Protection"),
+    PARITY,
+    BAD_KEY,
+    OTP_BURN,
+    OTP_EXHAUSTED,
+    OTP_BUSY,
+    OTP_REFRESH_ACTIVE,
+    OTP_UNVERIFIED,
+    REFRESH_OVERWRITE,
+    OVER_LIMIT,
+    CHANGED_WHILE_RUNNING,
+    UNSAFE_CHANGE,
+    STRING_ORDER,
+    shared.TIMING.at("Electrical Characteristics: I2C Interface"),
+    shared.GLITCH,
+    *shared.REPLAY_RULES,
+)

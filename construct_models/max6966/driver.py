@@ -1,0 +1,96 @@
+"""Scenario statements for the MAX6966."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Iterator, Mapping
+
+from construct_models.errors import UsageError
+from construct_models.max6966.registers import BY_ADDRESS, CONFIG_READ, NO_OP, WORD
+from construct_models.max6966.shift_chain import ShiftChain
+from construct_models.script import Driver, SelectPulse, Statement
+from construct_models.transfers import SpiTransfer
+from construct_models.units import parse_integer, parse_quantity
+
+_BITS = WORD.width
+_NO_OP = WORD.build({"address": NO_OP.address})
+_DATA = WORD["data"]
+
+
+class Max6966Driver(Driver):
+    verbs: ClassVar[Mapping[str, str]] = {
+        "write REGISTER VALUE [device=N|all]": "Writes a register; other chips get no-ops.",
+        "read REGISTER [device=N|all]": "Asks for a register. The next transfer brings the answer.",
+        "nop": "Sends no-ops, as to fetch an answer.",
+        "pulse TIME": "Holds CS low without a clock.",
+    }
+    faults: ClassVar[Mapping[str, str]] = {
+        "!clocks=N": "Stops after N clocks, or pads to N with leading zeros.",
+        "!answer=BYTE": "The chip answers a read with this byte.",
+        "!echo=MASK": "Inverts these bits of the last word on DOUT.",
+    }
+
+    def __init__(self, model: ShiftChain) -> None:
+        super().__init__(model)
+        self._chain = model
+        self._forced_answers: dict[int, int] = {}
+
+    def do_write(self, statement: Statement) -> Iterator[SpiTransfer]:
+        indexes = self._take_devices(statement)
+        address = self._take_address(statement)
+        file = self._chain.devices[indexes[0]].file
+        value = self.take_value(statement, BY_ADDRESS.get(address), file)
+        yield self._send(statement, indexes, WORD.build({"address": address, "data": value}))
+
+    def do_read(self, statement: Statement) -> Iterator[SpiTransfer]:
+        indexes = self._take_devices(statement)
+        word = WORD.build({"read": 1, "address": self._take_address(statement)})
+        answer = statement.take_number("answer", 0xFF)
+        transfer = self._send(statement, indexes, word)
+        if answer is not None:
+            self._forced_answers = dict.fromkeys(indexes, answer)
+        yield transfer
+
+    def do_nop(self, statement: Statement) -> Iterator[SpiTransfer]:
+        yield self._send(statement, [], _NO_OP)
+
+    def do_pulse(self, statement: Statement) -> Iterator[SelectPulse]:
+        yield SelectPulse(parse_quantity(statement.take_word("a time"), "s"))
+
+    def _take_address(self, statement: Statement) -> int:
+        address = self.take_address(statement)
+        if address >> WORD["address"].width:
+            raise UsageError(f"expected a 7-bit register address, found 0x{address:02X}")
+        return address
+
+    def _take_devices(self, statement: Statement) -> list[int]:
+        count, text = len(self._chain.devices), statement.values.pop("device", "0")
+        if text.lower() == "all":
+            return list(range(count))
+        return [parse_integer(text, count - 1, "all or a device")]
+
+    def _send(self, statement: Statement, indexes: list[int], word: int) -> SpiTransfer:
+        length = _BITS * len(self._chain.devices)
+        mosi = sum(
+            (word if device.index in indexes else _NO_OP) << _BITS * device.index
+            for device in self._chain.devices
+        )
+        bits = statement.take_number("clocks", length + 1024)
+        if bits is None:
+            bits = length
+        mosi >>= max(0, length - bits)
+        miso = (self._content() << bits | mosi) >> length
+        if any(device.osc == 1 for device in self._chain.devices):
+            miso = 0
+        flipped = statement.take_number("echo", (1 << min(bits, _BITS)) - 1) or 0
+        return SpiTransfer(0, 0, bits, mosi, miso ^ flipped)
+
+    def _content(self) -> int:
+        content = self._chain.content
+        for device in self._chain.devices:
+            shift = _BITS * device.index
+            if device.index in self._forced_answers:
+                answer = self._forced_answers.pop(device.index)
+                content = content & ~(_DATA.mask << shift) | answer << shift
+            elif device.request and device.request.register is CONFIG_READ:
+                content |= device.power.nominal_status(device.request.tick) << shift
+        return content

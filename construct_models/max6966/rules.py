@@ -1,0 +1,64 @@
+"""The rules of the MAX6966 and MAX6967."""
+
+from __future__ import annotations
+
+from construct_models import rules as shared
+from construct_models.events import ERROR, WARNING, Rule
+
+SHORT_FRAME = Rule(
+    "short-frame",
+    ERROR,
+    "CS rises after some, but fewer than 16 x N, clocks. A note if whole words were sent and the "
+    "length of the chain is still in doubt.",
+    "Each chip runs whatever is in its shift register, including bits of the transfer before.",
+    "Send 16 clocks for every chip in one CS pulse, with no-ops (0x2000) for those left alone.",
+    "Control and Operation Using the 4-Wire Interface",
+)
+ECHO_MISMATCH = Rule(
+    "echo-mismatch",
+    ERROR,
+    "DOUT does not return the known content of the shift register. A note if the pin may be the "
+    "clock input.",
+    "DOUT repeats DIN 16 clocks later for each chip, so a bit was lost on the way in or out.",
+    "Check the chain option, the SPI mode (0), the clock rate and the wiring of DOUT.",
+    "Connecting Multiple Devices to the 4-Wire Bus",
+)
+DOUT_DISABLED = Rule(
+    "dout-disabled",
+    ERROR,
+    "A read while configuration bit 7 is known to be 1. A note when that bit cuts a chain.",
+    "The DOUT/OSC pin is then a clock input, so no data can leave the chip.",
+    "Clear `osc` in the configuration first. A MAX6967 starts with it set.",
+    "Differences Between the MAX6966 and MAX6967",
+)
+CS_RUN = Rule(
+    "cs-run",
+    WARNING,
+    "A CS pulse wakes the chip (a note), or its length leaves that open (a warning).",
+    "With `cs_run` set, CS low for 9.52 ms wakes the chip and 5.66 ms does not; in between it "
+    "depends on the chip's oscillator.",
+    "Keep CS low for more than 9.52 ms to wake the chip, and less than 5.66 ms otherwise.",
+    "CS Run Option",
+)
+UNSAFE_CHANGE = Rule(
+    "unsafe-change",
+    WARNING,
+    "`stagger` changes with `run` at 1 before and after the write.",
+    "The PWM phases jump, so the LEDs may flicker.",
+    "Change stagger during a shutdown.",
+    "PWM Timing and Phasing",
+)
+
+RULES = (
+    shared.READBACK_MISMATCH.at("Reading Device Registers"),
+    shared.UNKNOWN_REGISTER.at("Table 2"),
+    shared.READ_ONLY_WRITE.at("Input Ports Register"),
+    shared.INCOMPLETE.at("Serial Interface"),
+    SHORT_FRAME,
+    ECHO_MISMATCH,
+    DOUT_DISABLED,
+    CS_RUN,
+    UNSAFE_CHANGE,
+    shared.TIMING.at("Timing Characteristics"),
+    *shared.REPLAY_RULES,
+)

@@ -1,0 +1,172 @@
+"""The base of every reference state model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, Mapping, Sequence
+
+from construct_models.chip import Chip, Output
+from construct_models.events import STATE, Annotation, Event, Finding, Rule, mildest
+from construct_models.layout import Access, Field, Register
+from construct_models.register_file import RegisterFile
+from construct_models.rules import READBACK_MISMATCH
+from construct_models.transfers import Span
+from construct_models.units import UNKNOWN, Reading, format_value, one_of
+
+
+class Model(ABC):
+    """All chips of one type on one bus. The host feeds it transfers and empties `events`."""
+
+    def __init__(
+        self, chip: Chip, options: Mapping[str, Any], tick_s: float | None, annotate: bool
+    ) -> None:
+        self.chip = chip
+        self.options = options
+        self.tick_s = tick_s
+        """None without a sample rate: rules about time are then skipped."""
+        self.annotate = annotate
+        self.events: list[Event] = []
+
+    @property
+    @abstractmethod
+    def devices(self) -> Sequence[Device]:
+        """The chips seen so far."""
+
+    @abstractmethod
+    def feed(self, transfer: Any) -> None:
+        """Apply one transfer. Never raises, whatever the traffic."""
+
+    def finish(self) -> None:
+        """The capture has ended. Only replay knows when."""
+        for device in self.devices:
+            device.finish()
+
+    def forget(self) -> None:
+        """Traffic may have been missed."""
+        for device in self.devices:
+            device.forget()
+
+    def take_events(self) -> list[Event]:
+        events = self.events.copy()
+        self.events.clear()
+        return events
+
+    def drop_findings(self, since: int) -> None:
+        """Withdraw the findings among the events from position `since` on."""
+        self.events[since:] = [e for e in self.events[since:] if not isinstance(e, Finding)]
+
+    def time_text(self, tick: int) -> str:
+        return f"sample {tick}" if self.tick_s is None else format_value(tick * self.tick_s, "s")
+
+
+class Device(ABC):
+    """The state of one chip."""
+
+    def __init__(self, model: Model, index: int = 0, address: int | None = None) -> None:
+        self.model = model
+        self.events = model.events
+        self.annotate = model.annotate
+        self.index = index
+        self.address = address
+        self.transactions = 0
+        """Counted with and without `annotate`. Replies do not count."""
+
+    @abstractmethod
+    def registers(self) -> dict[str, object]:
+        """The state as the JSON report gives it."""
+
+    @abstractmethod
+    def reading(self, value: Output | Field | Register) -> Reading:
+        """The present value of something from `Chip.find_value`."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Make everything unknown that traffic can change."""
+
+    def finish(self) -> None:  # noqa: B027 (most chips have nothing left to say)
+        """Report what is still open at the end of the capture."""
+
+    def outputs(self) -> Sequence[Output]:
+        """Those of the chip's outputs that this variant has."""
+        return self.model.chip.outputs
+
+    def channel_levels(self) -> Sequence[float | None] | None:
+        """Each channel's brightness from 0 to 1, for a chip best drawn as a heat map."""
+        return None
+
+    def report(
+        self,
+        rule: Rule,
+        message: str,
+        span: Span | None = None,
+        at_most: str | None = None,
+        tick: int | None = None,
+    ) -> None:
+        severity = mildest(rule.severity, at_most) if at_most else rule.severity
+        self.events.append(Finding(rule, severity, message, span, self.index, self.address, tick))
+
+    def show_state(self, *texts: str, span: Span | None = None) -> None:
+        if self.annotate:
+            self.events.append(Annotation(STATE, texts, span, self.index))
+
+
+class RegisterDevice(Device):
+    """A chip whose state is a register file."""
+
+    def __init__(
+        self, model: Model, file: RegisterFile, index: int = 0, address: int | None = None
+    ) -> None:
+        super().__init__(model, index, address)
+        self.file = file
+
+    @abstractmethod
+    def output(self, name: str) -> Reading:
+        """The present value of one of the chip's outputs."""
+
+    def registers(self) -> dict[str, object]:
+        return self.file.by_address()
+
+    def reading(self, value: Output | Field | Register) -> Reading:
+        if isinstance(value, Output):
+            return self.output(value.name)
+        if isinstance(value, Register):
+            return one_of([self.file.whole(value)]) if value in self.file.registers else UNKNOWN
+        field = self.file.fields.get(value.name)
+        return UNKNOWN if field is None else self.file.reading(field)
+
+    def forget(self) -> None:
+        self.file.forget_all()
+
+    def check_readback(
+        self,
+        register: Register,
+        value: int,
+        tick: int,
+        span: Span | None,
+        at_most: str | None = None,
+        hint: str = "",
+    ) -> None:
+        """Report a read that differs from the known bits, and take its value."""
+        wrong = self.file.mismatch(register, value)
+        if wrong:
+            self.report(
+                READBACK_MISMATCH, self._mismatch_text(register, value, wrong) + hint, span, at_most
+            )
+        self.file.learn(register, value, tick)
+
+    def _mismatch_text(self, register: Register, value: int, wrong: int) -> str:
+        expected, switch = value ^ wrong, self.file.switch_for(register.switch)
+        fields = [field for field in register.fields if field.mask & wrong]
+        differences = ", ".join(
+            f"{field.name} read {field.text(field.code_in(value), switch)}, "
+            f"expected {field.text(field.code_in(expected), switch)}"
+            for field in fields
+        )
+        how, tick = self.file.origin[register.address]
+        if all(field.access is Access.CONSTANT for field in fields):
+            how = "fixed in the chip"
+        elif tick is not None:
+            how += f" at {self.model.time_text(tick)}"
+        return (
+            f"{register.name} (0x{register.address:02X}) read 0x{value:02X}: {differences} ({how})."
+        )

@@ -1,0 +1,73 @@
+"""A chip's options, which have the same names on the command line and in PulseView."""
+
+from __future__ import annotations
+
+from typing import Any, Callable, NamedTuple
+
+from construct_models.errors import UsageError, unknown_name
+from construct_models.units import format_value, parse_integer, parse_quantity
+
+LONGEST_CHAIN = 4096
+UNKNOWN_QUANTITY = "unknown"
+
+
+class Option(NamedTuple):
+    name: str
+    default: str | int
+    """As a user would type it."""
+    meaning: str
+    parse: Callable[[str], Any]
+    choices: tuple[str, ...] = ()
+
+
+def choice_option(name: str, choices: tuple[str, ...], meaning: str) -> Option:
+    """One of `choices`, in any letter case. The first is the default."""
+
+    def parse(text: str) -> str:
+        for choice in choices:
+            if choice.lower() == text.lower():
+                return choice
+        raise unknown_name("value", text, choices)
+
+    return Option(name, choices[0], meaning, parse, choices)
+
+
+def quantity_option(
+    name: str, default: str, unit: str, lowest: float, highest: float, meaning: str
+) -> Option:
+    """A number such as "10k" or "10 kOhm". If the default is "unknown", that parses to None."""
+
+    def parse(text: str) -> float | None:
+        if default == UNKNOWN_QUANTITY == text.lower():
+            return None
+        number = parse_quantity(text, unit, bare=True)
+        if not lowest * (1 - 1e-9) <= number <= highest * (1 + 1e-9):
+            limits = f"{format_value(lowest, unit)} to {format_value(highest, unit)}"
+            raise UsageError(f"expected {limits}, found {format_value(number, unit)}")
+        return number
+
+    return Option(name, default, meaning, parse)
+
+
+def address_option(addresses: tuple[int, ...]) -> Option:
+    """Parses to the tuple of I2C addresses to follow."""
+    choices = ("auto", *(f"0x{address:02X}" for address in addresses))
+
+    def parse(text: str) -> tuple[int, ...]:
+        if text.lower() == "auto":
+            return addresses
+        address = parse_integer(text, 0xFF, "auto or an address")
+        if address not in addresses:
+            raise unknown_name("7-bit address", text, choices)
+        return (address,)
+
+    return Option("address", "auto", "I2C address; auto follows each", parse, choices)
+
+
+START = choice_option("start", ("unknown", "reset"), "State at the start of the capture")
+CHAIN = Option(
+    "chain",
+    0,
+    "Chips in the chain; 0 infers it",
+    lambda text: parse_integer(text, LONGEST_CHAIN),
+)

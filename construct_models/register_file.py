@@ -1,0 +1,87 @@
+"""Register contents in which each bit is 0, 1 or unknown."""
+
+from __future__ import annotations
+
+from typing import Iterable
+
+from construct_models.layout import Field, Register
+from construct_models.units import Reading
+
+POWER_ON = "power-on value"
+WRITTEN = "written"
+READ_BEFORE = "read"
+
+
+class RegisterFile:
+    """Values and known-bit masks by address. An unknown bit is 0 in `value`."""
+
+    def __init__(self, registers: Iterable[Register], from_reset: bool) -> None:
+        self.registers = tuple(registers)
+        self.fields = {field.name: field for r in self.registers for field in r.shown_fields}
+        size = max(register.address for register in self.registers) + 1
+        self.value = [0] * size
+        self.known = [0] * size
+        self.origin: list[tuple[str, int | None]] = [(POWER_ON, None)] * size
+        """How and when each register was last set."""
+        for register in self.registers:
+            known = register.reset_mask if from_reset else register.constant_mask
+            self.known[register.address] = known
+            self.value[register.address] = register.reset_value & known
+
+    def get(self, field: Field) -> int | None:
+        """The field's code, or None unless all of its bits are known."""
+        mask = field.mask
+        if self.known[field.address] & mask != mask:
+            return None
+        return (self.value[field.address] & mask) >> field.shift
+
+    def put(self, field: Field, code: int | None) -> None:
+        address = field.address
+        self.value[address] = self.value[address] & ~field.mask | (code or 0) << field.shift
+        self.known[address] &= ~field.mask
+        if code is not None:
+            self.known[address] |= field.mask
+
+    def write(self, register: Register, value: int, tick: int) -> None:
+        address, mask = register.address, register.writable_mask
+        self.value[address] = self.value[address] & ~mask | value & mask
+        self.known[address] |= mask
+        self.origin[address] = (WRITTEN, tick)
+
+    def mismatch(self, register: Register, value: int) -> int:
+        """The known bits from which a read of `value` differs."""
+        address = register.address
+        return (self.value[address] ^ value) & self.known[address] & register.readback_mask
+
+    def learn(self, register: Register, value: int, tick: int) -> None:
+        """Take the value read, so that one fault gives one finding."""
+        address, mask = register.address, register.readback_mask
+        if self.mismatch(register, value) or mask & ~self.known[address]:
+            self.value[address] = self.value[address] & ~mask | value & mask
+            self.known[address] |= mask
+            self.origin[address] = (READ_BEFORE, tick)
+
+    def forget(self, register: Register, mask: int = -1) -> None:
+        kept = ~mask | register.constant_mask
+        self.known[register.address] &= kept
+        self.value[register.address] &= kept
+
+    def forget_all(self) -> None:
+        for register in self.registers:
+            self.forget(register)
+
+    def whole(self, register: Register) -> int | None:
+        """The stored bits, with 0 in all others. None if one is unknown, or if it stores none."""
+        stored = register.stored_mask
+        if not stored or self.known[register.address] & stored != stored:
+            return None
+        return self.value[register.address]
+
+    def switch_for(self, switch: str | None) -> int | None:
+        return self.get(self.fields[switch]) if switch else None
+
+    def reading(self, field: Field) -> Reading:
+        return field.reading(self.get(field), self.switch_for(field.switch))
+
+    def by_address(self) -> dict[str, object]:
+        return {f"0x{register.address:02X}": self.whole(register) for register in self.registers}

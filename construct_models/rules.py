@@ -1,0 +1,90 @@
+"""The rules that all chips share. Each chip lists those that apply, with its datasheet section."""
+
+from __future__ import annotations
+
+from construct_models.events import ERROR, NOTE, WARNING, Rule
+
+READBACK_MISMATCH = Rule(
+    "readback-mismatch",
+    ERROR,
+    "A read differs from bits that are known.",
+    "A register keeps its value, so the chip was reset, a write was lost or the bus is noisy.",
+    "Check the supply for a reset between the two accesses, then the signal quality.",
+)
+NO_ACK = Rule(
+    "no-ack",
+    ERROR,
+    "The chip NACKs its address or a written byte, and no other rule explains it.",
+    "The receiver pulls SDA low in the ninth clock to accept a byte. A NACKed byte has no effect.",
+    "Check the chip's supply, enable and address pins, and retry the transfer.",
+)
+UNKNOWN_REGISTER = Rule(
+    "unknown-register",
+    ERROR,
+    "An access outside the register map, or to a reserved address.",
+    "The datasheet promises nothing there; such addresses may hold factory test functions.",
+    "Correct the register address in the firmware.",
+)
+RESERVED_VALUE = Rule(
+    "reserved-value",
+    ERROR,
+    "A value that the datasheet marks as not available or not to be used.",
+    "The chip's behaviour is not specified for that code.",
+    "Write a code from the field's table.",
+)
+READ_ONLY_WRITE = Rule(
+    "read-only-write",
+    WARNING,
+    "A write to a register with no writable bit.",
+    "The write has no effect, so the firmware probably meant another register.",
+    "Correct the register address, or drop the write.",
+)
+INCOMPLETE = Rule(
+    "incomplete",
+    WARNING,
+    "A transfer stops part-way. One cut by the start or end of the recording is a note.",
+    "The chip discards an unfinished byte or word.",
+    "Look for a timeout, a reset or noise at that moment; if the recording cut it, record longer.",
+)
+DEVICE_FAULT = Rule(
+    "device-fault",
+    WARNING,
+    "The chip reports a hardware fault.",
+    "The bus traffic is fine, but the chip has seen a problem on the board.",
+    "Check the part of the circuit that the flag names.",
+)
+TIMING = Rule(
+    "timing",
+    WARNING,
+    "A bus limit is broken by more than the capture's sample period.",
+    "Outside its limits the chip may take a wrong bit, often only when hot or cold.",
+    "Slow the clock or lengthen that phase in the master's settings.",
+    replay_only=True,
+)
+GLITCH = Rule(
+    "glitch",
+    NOTE,
+    "An I2C pulse shorter than the `glitch` option was dropped.",
+    "I2C inputs filter short spikes, so the chip should not have seen it; it still shows noise.",
+    "Check pull-ups, crosstalk and the probe's ground lead.",
+    "I2C-bus specification: spike suppression",
+    replay_only=True,
+)
+NO_TRAFFIC = Rule(
+    "no-traffic",
+    ERROR,
+    "The capture holds nothing for a chip that was asked for.",
+    "A capture without traffic breaks no other rule, and must not pass for that.",
+    "Check the channel assignment, the address and the trigger.",
+    replay_only=True,
+)
+UNKNOWN_LEVEL = Rule(
+    "unknown-level",
+    ERROR,
+    "A line is at an unknown level (`x`) inside a transfer. Between transfers it is a note.",
+    "Nobody can say what the chip received, so the model forgets what may have changed.",
+    "In a simulation, look for two drivers or a register without a reset value.",
+    replay_only=True,
+)
+
+REPLAY_RULES = (NO_TRAFFIC, UNKNOWN_LEVEL)

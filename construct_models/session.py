@@ -1,0 +1,104 @@
+"""The narrow interface between a sigrok decoder and a model.
+
+Only plain lists, dicts, numbers and strings cross it, so the model can as well run in another
+process, where the host's Python is too old for it.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Mapping, Sequence
+
+from construct_models import load_chip
+from construct_models.chip import I2C
+from construct_models.events import Binary, Event, Finding, Transaction
+from construct_models.labels import CACHE_SIZE, distinct
+from construct_models.transfers import I2cTransfer, SpiTransfer
+
+
+class Session:
+    """One decoder's model."""
+
+    def __init__(self, chip_id: str, options: Mapping[str, object], samplerate: int | None) -> None:
+        chip = load_chip(chip_id)
+        self._model = chip.new_model(options, 1 / samplerate if samplerate else None)
+        self._is_i2c = chip.bus == I2C
+        self._known_items: dict[int, tuple[Event, list[Any]]] = {}
+        self._chained = False
+
+    def feed(self, values: Sequence[Any]) -> list[list[Any]]:
+        """Apply a transfer, given as the values of an `I2cTransfer` or an `SpiTransfer`.
+
+        Each item returned is `[annotation class, span, texts, python output or None]`, or
+        `["binary", None, hex digits, binary class]`.
+        """
+        model = self._model
+        if self._is_i2c:
+            start, end, address, read, data, acks, *rest = values
+            model.feed(I2cTransfer(start, end, address, read, bytes(data), bytes(acks), *rest))
+        else:
+            model.feed(SpiTransfer(*values))
+            if self._chained != (len(model.devices) > 1):
+                self._chained = not self._chained
+                self._known_items.clear()
+        # Models cache their events, so the same objects come again and again. Each entry keeps
+        # its event alive, and with it its id.
+        known = self._known_items
+        if len(known) > CACHE_SIZE:
+            known.clear()
+        items = []
+        for event in model.events:
+            entry = known.get(id(event))
+            if entry is None:
+                entry = known[id(event)] = (event, self._item(event))
+            items.append(entry[1])
+        model.events.clear()
+        return items
+
+    def close(self) -> None:
+        self._known_items.clear()
+
+    def _item(self, event: Event) -> list[Any]:
+        if isinstance(event, Binary):
+            return ["binary", None, event.data.hex(), event.binary_class]
+        place = f"#{event.chain_index} " if self._chained else ""
+        common = {"chip": self._model.chip.id, "index": event.chain_index}
+        if isinstance(event, Finding):
+            name, severity, message = event.rule.name, event.severity, event.message
+            texts = (
+                f"{place}{name}: {message} {event.rule.fix}",
+                f"{place}{name}: {message}",
+                f"{severity}: {name}",
+                name,
+                "i" if severity == "note" else "!",
+            )
+            finding = {**common, "rule": name, "severity": severity, "message": message}
+            return [severity, event.span, list(distinct(texts)), ["FINDING", finding]]
+        if isinstance(event, Transaction):
+            transaction = {
+                **common,
+                "kind": event.kind,
+                "text": event.texts[0],
+                "name": event.name,
+                "register": event.register,
+                "value": event.value,
+                "fields": dict(event.fields),
+            }
+            return [
+                event.kind,
+                event.span,
+                _placed(place, event.texts),
+                ["TRANSACTION", transaction],
+            ]
+        return [
+            event.kind,
+            event.span,
+            _placed(place if event.kind == "state" else "", event.texts),
+            None,
+        ]
+
+
+def _placed(place: str, texts: Sequence[str]) -> list[str]:
+    """The texts with the chip's place in its chain, but for the shortest."""
+    if not place:
+        return list(texts)
+    return [*(place + text for text in texts[:-1] or texts), texts[-1]]

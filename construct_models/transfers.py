@@ -1,0 +1,78 @@
+"""Bus transfers: what a host feeds to a model. Times are in the host's ticks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Tuple, Union
+
+Span = Tuple[int, int]
+"""The first and last clock of something within its transfer, counted from 0."""
+
+# How an I2C transfer ended.
+STOP = "stop"
+RESTART = "restart"
+CUT = "cut"
+"""The recording ended."""
+LOST = "lost"
+"""A line went to an unknown level; the host reports that itself."""
+
+I2C_CLOCKS_PER_BYTE = 9
+
+
+class I2cTransfer(NamedTuple):
+    """One address phase: from a START to the next STOP or repeated START."""
+
+    start: int
+    end: int
+    address: int
+    read: bool
+    data: bytes
+    """The whole bytes after the address byte."""
+    acks: bytes
+    """1 for ACK and 0 for NACK: the address, then each byte. Empty if the address broke off."""
+    ending: str = STOP
+    restarted: bool = False
+    """It began with a repeated START."""
+    spare_bits: int = 0
+    """Bits of an unfinished byte after `data`."""
+    spare_value: int = 0
+
+
+class SpiTransfer(NamedTuple):
+    """The clocks between a falling and a rising edge of CS or of a latch line."""
+
+    start: int
+    end: int
+    bits: int
+    mosi: int | None
+    """All bits as one number, the first sent being the highest. None if the line is not probed."""
+    miso: int | None = None
+    first_clock: int = 0
+    period: int = 0
+    """Ticks between the first two clocks; 0 with fewer."""
+    cut_start: bool = False
+    """The select line was already low when the recording began."""
+    cut_end: bool = False
+    """The recording ended first, so nothing was latched."""
+    mosi_unknown: int = 0
+    """Bits at an unknown level, placed as in `mosi`. The host reports them itself."""
+    miso_unknown: int = 0
+    """Likewise, and bits that nothing drove."""
+    miso_own_clock: bool = False
+    """`miso` was sampled on the clock that the chain returns."""
+    word_size: int = 1
+    """That of sigrok's stock decoder, which leaves a last partial word out."""
+    dropped: int | None = 0
+    """How many of `bits` it left out. None if unknown: then `bits` lacks them, too."""
+
+
+Transfer = Union[I2cTransfer, SpiTransfer]
+
+
+def byte_span(first: int, last: int | None = None) -> Span:
+    """The clocks of I2C bytes `first` to `last` with their ACKs. Byte 0 is the address."""
+    last = first if last is None else last
+    return first * I2C_CLOCKS_PER_BYTE, (last + 1) * I2C_CLOCKS_PER_BYTE - 1
+
+
+def count_ones(value: int) -> int:
+    return bin(value).count("1")

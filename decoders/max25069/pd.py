@@ -1,0 +1,23 @@
+from ledtrace_host.i2c import I2cDecoder
+
+
+class Decoder(I2cDecoder):
+    id = "max25069"
+    name = "MAX25069"
+    longname = "Analog Devices MAX25069"
+    desc = "TFT bias supply and 6-string backlight driver."
+    outputs = ["max25069"]
+    options = (
+        {
+            "id": "start",
+            "desc": "State at the start of the capture",
+            "default": "unknown",
+            "values": ("unknown", "reset"),
+        },
+        {
+            "id": "address",
+            "desc": "I2C address; auto follows each",
+            "default": "auto",
+            "values": ("auto", "0x4E", "0x4F"),
+        },
+    )

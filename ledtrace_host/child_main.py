@@ -1,0 +1,42 @@
+"""The child's side of `child_session`. It ends when its standard input does."""
+
+import json
+import os
+import sys
+
+MYPY = False
+if MYPY:
+    from typing import Any
+
+
+def main() -> "None":
+    sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+    session = None  # type: Any
+    for line in sys.stdin.buffer:
+        reply = {"result": None, "error": None}  # type: dict[str, Any]
+        try:
+            request = json.loads(line.decode("ascii"))
+            if session is None:
+                session = _open_session(request)
+            else:
+                values = [int(v["hex"], 16) if isinstance(v, dict) else v for v in request]
+                reply["result"] = session.feed(values)
+        except Exception as error:
+            reply["error"] = str(error) or repr(error)
+        sys.stdout.buffer.write((json.dumps(reply) + "\n").encode("ascii"))
+        sys.stdout.buffer.flush()
+
+
+def _open_session(request: "list[Any]") -> "Any":
+    from ledtrace_host.sessions import OLDEST_PYTHON_FOR_MODELS
+
+    if sys.version_info < OLDEST_PYTHON_FOR_MODELS:
+        raise RuntimeError("{} is older than Python 3.8.".format(sys.executable))
+
+    from construct_models.session import Session
+
+    return Session(*request)
+
+
+if __name__ == "__main__":
+    main()

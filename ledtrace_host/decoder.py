@@ -1,0 +1,133 @@
+"""The base of every ledtrace decoder: rows, the model's session, and drawing its results."""
+
+import sys
+
+import sigrokdecode as srd
+
+from ledtrace_host.sessions import open_session
+
+MYPY = False
+if MYPY:
+    from typing import Any
+
+_CLASSES = (
+    ("write", "Write"),
+    ("read", "Read"),
+    ("command", "Command"),
+    ("other", "Other transaction"),
+    ("pointer", "Register selection"),
+    ("field", "Field"),
+    ("reply", "Reply"),
+    ("reply-field", "Reply field"),
+    ("state", "State change"),
+    ("error", "Error"),
+    ("warning", "Warning"),
+    ("note", "Note"),
+)
+_CLASS_NUMBERS = {name: number for number, (name, _) in enumerate(_CLASSES)}
+_STATE = _CLASS_NUMBERS["state"]
+
+
+def _row(row_id: "str", title: "str", *classes: "str") -> "tuple[str, str, tuple[int, ...]]":
+    return row_id, title, tuple(_CLASS_NUMBERS[name] for name in classes)
+
+
+class ChipDecoder(srd.Decoder):
+    """Subclasses collect a transfer from the stock packets and call `run`."""
+
+    api_version = 3
+    license = "mit"
+    tags = ["Display", "IC", "Lighting"]
+    annotations = _CLASSES
+    annotation_rows = (
+        _row("fields", "Fields", "field"),
+        _row("transactions", "Transactions", "write", "read", "command", "other", "pointer"),
+        _row("reply-fields", "Reply fields", "reply-field"),
+        _row("replies", "Replies", "reply"),
+        _row("states", "State", "state"),
+        _row("findings", "Findings", "error", "warning", "note"),
+    )
+
+    def __init__(self) -> "None":
+        self._session = None  # type: Any
+        self.samplerate = None  # type: Any
+        self.reset()
+
+    def reset(self) -> "None":
+        if self._session is not None:
+            self._session.close()
+        self._session = None
+        self._stock = None  # type: Any
+        self.stopped = False
+
+    def metadata(self, key: "int", value: "int") -> "None":
+        if key == srd.SRD_CONF_SAMPLERATE:
+            self.samplerate = value
+
+    def start(self) -> "None":
+        self._out_ann = self.register(srd.OUTPUT_ANN)
+        self._out_python = self.register(srd.OUTPUT_PYTHON)
+        if getattr(self, "binary", None):
+            self._out_binary = self.register(srd.OUTPUT_BINARY)
+
+    def stock_decoder(self) -> "Any":
+        """The decoder below, or None. It keeps the bits of an unfinished word to itself.
+
+        The host passes packets on from within that decoder's call to `put`, so it is on the stack.
+        """
+        if self._stock is None:
+            self._stock = False
+            frame = sys._getframe()  # type: Any
+            while frame is not None and not self._stock:
+                caller = frame.f_locals.get("self")
+                if isinstance(caller, srd.Decoder) and getattr(caller, "id", "") in self.inputs:
+                    self._stock = caller
+                frame = frame.f_back
+        return self._stock or None
+
+    def run(self, transfer: "list[Any]", clocks: "list[Any]") -> "None":
+        """Feed a transfer to the model. `clocks` holds `[level, start, end]` for each clock."""
+        start, end = transfer[0], transfer[1]
+        try:
+            if self._session is None:
+                self._session = open_session(self.id, dict(self.options), self.samplerate)
+            items = self._session.feed(transfer)
+        except Exception as error:
+            # An exception would end the stock decoder too, and PulseView hardly shows it.
+            self.stop(start, end, str(error) or repr(error))
+            return
+        whole = (clocks[0][1], clocks[-1][2]) if clocks else (start, end)
+        put, out_ann = self.put, self._out_ann
+        crowded = []
+        for kind, span, texts, payload in items:
+            first, last = (clocks[span[0]][1], clocks[span[1]][2]) if span else whole
+            if kind == "binary":
+                put(first, last, self._out_binary, [payload, bytes.fromhex(texts)])
+                continue
+            number = _CLASS_NUMBERS[kind]
+            if number < _STATE:
+                put(first, last, out_ann, [number, texts])
+            else:
+                crowded.append((first, last, number, texts))
+            if payload:
+                put(first, last, self._out_python, payload)
+        if crowded:
+            self._put_side_by_side(crowded)
+
+    def stop(self, start: "int", end: "int", reason: "str") -> "None":
+        """Say once why this decoder gives up."""
+        self.stopped = True
+        texts = ["{} decoder stopped: {}".format(self.name, reason), "Decoder stopped", "!"]
+        self.put(start, end, self._out_ann, [_CLASS_NUMBERS["error"], texts])
+        if self._session is not None:
+            self._session.close()
+
+    def _put_side_by_side(self, annotations: "list[Any]") -> "None":
+        """Share a span among the states or findings on it, which would hide each other."""
+        places = [(first, last, number == _STATE) for first, last, number, _ in annotations]
+        for position, (first, last, number, texts) in enumerate(annotations):
+            count = places.count(places[position])
+            rank = places[:position].count(places[position])
+            left = first + (last - first) * rank // count
+            right = first + (last - first) * (rank + 1) // count
+            self.put(left, right, self._out_ann, [number, texts])

@@ -1,0 +1,85 @@
+"""Collects the stock SPI decoder's packets into transfers, whatever its word size."""
+
+from ledtrace_host.decoder import ChipDecoder
+
+MYPY = False
+if MYPY:
+    from typing import Any
+
+_NO_SELECT = "give the SPI decoder its CS# channel, since the chip latches on that line's rise."
+_NO_MOSI = "give the SPI decoder its MOSI channel."
+
+
+class SpiDecoder(ChipDecoder):
+    inputs = ["spi"]
+    needs_mosi = True
+
+    def reset(self) -> "None":
+        super().reset()
+        self._start = None  # type: Any
+        self._cut_start = False
+        self._has_select = False
+        self._word_size = 0
+        self._mosi = []  # type: list[Any]
+        self._miso = []  # type: list[Any]
+
+    def decode(self, start: "int", end: "int", packet: "list[Any]") -> "None":
+        kind = packet[0]
+        if self.stopped:
+            return
+        if kind == "BITS":
+            _, mosi, miso = packet
+            if not self._has_select or (self.needs_mosi and not mosi):
+                self.stop(start, end, _NO_MOSI if self._has_select else _NO_SELECT)
+                return
+            self._word_size = len(mosi or miso)
+            self._collect(mosi, miso)
+        elif kind == "CS-CHANGE" and packet[2] is not None:
+            self._has_select = True
+            options = getattr(self.stock_decoder(), "options", {})
+            if packet[2] == (options.get("cs_polarity") == "active-high"):
+                self._start, self._cut_start = start, packet[1] is None
+            elif self._start is not None:
+                self._end_transfer(start, options.get("wordsize", self._word_size or 1))
+
+    def _collect(self, mosi: "Any", miso: "Any") -> "None":
+        # The stock decoder lists the latest bit first.
+        if mosi:
+            self._mosi += mosi[::-1]
+        if miso:
+            self._miso += miso[::-1]
+
+    def _end_transfer(self, end: "int", word_size: "int") -> "None":
+        stock = self.stock_decoder()
+        dropped = 0 if word_size == 1 else None
+        if hasattr(stock, "mosibits") and hasattr(stock, "misobits"):
+            dropped = len(stock.mosibits or stock.misobits or ())
+            self._collect(stock.mosibits, stock.misobits)
+        mosi, miso = self._mosi, self._miso
+        clocks = mosi or miso
+        period = clocks[1][1] - clocks[0][1] if len(clocks) > 1 else 0
+        if period and word_size < 3:
+            # The stock decoder gives a word's first bit no width until it has seen the second.
+            clocks = [(0, bit[1], max(bit[2], bit[1] + period)) for bit in clocks]
+        transfer = [
+            self._start,
+            end,
+            len(clocks),
+            _number(mosi) if mosi or not miso else None,
+            _number(miso) if miso else None,
+            clocks[0][1] if clocks else self._start,
+            period,
+            self._cut_start,
+            False,  # cut_end
+            0,  # mosi_unknown
+            0,  # miso_unknown
+            bool(miso and not mosi),  # miso_own_clock
+            word_size,
+            dropped,
+        ]
+        self._start, self._mosi, self._miso = None, [], []
+        self.run(transfer, clocks)
+
+
+def _number(bits: "list[Any]") -> "int":
+    return int("0" + "".join(["1" if bit[0] else "0" for bit in bits]), 2)

@@ -39,6 +39,8 @@ class Output(NamedTuple):
     name: str
     unit: str
     meaning: str
+    labels: tuple[str, ...] = ()
+    """The values that it can have besides numbers."""
 
 
 class Pin(NamedTuple):
@@ -82,6 +84,8 @@ class Chip(NamedTuple):
     """Makes, from a model, what turns a scenario's statements into transfers."""
     clock_hz: float
     """A usual bus clock, for scenarios that give none."""
+    sample_statement: str
+    """A line of a scenario that writes something, for trying the decoder."""
     addresses: tuple[int, ...] = ()
     latch_pulse: bool = False
     """The select line idles low and pulses high to latch, where a CS idles high."""
@@ -117,21 +121,21 @@ class Chip(NamedTuple):
                 return register
         raise unknown_name(f"{self.name} register", name, (r.name for r in self.registers))
 
-    def find_value(self, name: str) -> Output | Field | Register:
-        """The output, field or register with this name, in any letter case.
-
-        A register with a single field stands for that field.
-        """
-        values: dict[str, Output | Field | Register] = {}
-        for output in self.outputs:
-            values[output.name] = output
+    def values(self) -> dict[str, Output | Field | Register]:
+        """Outputs, fields and registers by name. A register with one field stands for it."""
+        values: dict[str, Output | Field | Register] = {o.name: o for o in self.outputs}
         for register in self.registers:
             for field in register.shown_fields:
                 values.setdefault(field.name, field)
         for register in self.registers:
             fields = register.shown_fields
             values.setdefault(register.name, fields[0] if len(fields) == 1 else register)
-        for known_name, value in values.items():
+        return values
+
+    def find_value(self, name: str) -> Output | Field | Register:
+        """One of `values`, by its name in any letter case."""
+        values = self.values()
+        for known_name in (*([name] if name in values else ()), *values):
             if known_name.lower() == name.lower():
-                return value
+                return values[known_name]
         raise unknown_name(f"{self.name} field or output", name, values)

@@ -68,6 +68,9 @@ class I2cModel(Model):
     def devices(self) -> Sequence[I2cDevice]:
         return [self._devices[address] for address in sorted(self._devices)]
 
+    def first_device(self) -> I2cDevice:
+        return self.device_at(self.addresses[0])
+
     def device_at(self, address: int) -> I2cDevice:
         if address not in self._devices:
             self._devices[address] = self._device_type(self, address)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Mapping, NamedTuple
+from typing import Iterable, Mapping, NamedTuple
 
-from construct_models.events import FIELD, Annotation, Transaction
+from construct_models.events import FIELD, WRITE, Annotation, Transaction
 from construct_models.layout import Field, Register
 from construct_models.transfers import Span
 
@@ -22,10 +22,12 @@ class Description(NamedTuple):
 
 
 @lru_cache(maxsize=CACHE_SIZE)
-def describe(register: Register, value: int, switch: int | None = None) -> Description:
+def describe(
+    register: Register, value: int, switch: int | None = None, written: bool = False
+) -> Description:
     """Describe `value`; `switch` is the code of the field that the register's meaning hangs on."""
     codes = register.parse(value)
-    shown = register.shown_fields
+    shown = _shown_fields(register, written)
     texts = MappingProxyType({field.name: field.text(codes[field.name], switch) for field in shown})
     if len(shown) == 1 and shown[0].width > 1:
         short = texts[shown[0].name]
@@ -51,7 +53,7 @@ def register_transaction(
     remark: str = "",
 ) -> Transaction:
     """For example "Write ISET = 100 mA", with `remark` after it in brackets."""
-    long, short, fields = describe(register, value, switch)
+    long, short, fields = describe(register, value, switch, kind == WRITE)
     verb, name = kind.capitalize(), register.name
     mark = "!" if remark else ""
     texts = (
@@ -61,9 +63,7 @@ def register_transaction(
         f"{verb[0]} {name}{mark}",
         f"{verb[0]}{mark}",
     )
-    return Transaction(
-        kind, distinct(texts), span, chain_index, name, register.address, value, fields
-    )
+    return Transaction(kind, texts, span, chain_index, name, register.address, value, fields)
 
 
 def plain_transaction(
@@ -82,7 +82,12 @@ def plain_transaction(
 
 @lru_cache(maxsize=CACHE_SIZE)
 def field_annotations(
-    register: Register, value: int, switch: int | None, first_clock: int, kind: str = FIELD
+    register: Register,
+    value: int,
+    switch: int | None,
+    first_clock: int,
+    kind: str = FIELD,
+    written: bool = False,
 ) -> tuple[Annotation, ...]:
     """A label over the bits of each field of a register sent from `first_clock` on."""
     texts = describe(register, value, switch).fields
@@ -92,7 +97,7 @@ def field_annotations(
             _field_texts(field, texts[field.name], field.code_in(value)),
             register.span_of(field, first_clock),
         )
-        for field in register.shown_fields
+        for field in _shown_fields(register, written)
     )
 
 
@@ -105,8 +110,19 @@ def address_annotation(name: str, address: int, span: Span, kind: str = FIELD) -
     return Annotation(kind, (f"Register {number}: {name}", name, number), span)
 
 
-def distinct(texts: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(texts))
+def narrowing(texts: Iterable[str]) -> list[str]:
+    """Each text that is shorter than all before it."""
+    kept: list[str] = []
+    for text in texts:
+        if not kept or len(text) < len(kept[-1]):
+            kept.append(text)
+    return kept
+
+
+def _shown_fields(register: Register, written: bool) -> tuple[Field, ...]:
+    """A write says nothing about the read-only fields beside those that it sets."""
+    mask = register.writable_mask if written and register.writable_mask else -1
+    return tuple(field for field in register.shown_fields if field.mask & mask)
 
 
 def _is_flag(field: Field) -> bool:
@@ -116,4 +132,4 @@ def _is_flag(field: Field) -> bool:
 def _field_texts(field: Field, text: str, code: int) -> tuple[str, ...]:
     shortest = text if len(text) <= len(str(code)) else str(code)
     named = f"{field.name} = {text}"
-    return distinct((f"{named}: {field.meaning}", named, f"{field.name}={text}", text, shortest))
+    return f"{named}: {field.meaning}", named, f"{field.name}={text}", text, shortest

@@ -36,6 +36,10 @@ class Model(ABC):
     def feed(self, transfer: Any) -> None:
         """Apply one transfer. Never raises, whatever the traffic."""
 
+    def first_device(self) -> Device:
+        """A device even before any traffic, to show the state at the start."""
+        return self.devices[0]
+
     def finish(self) -> None:
         """The capture has ended. Only replay knows when."""
         for device in self.devices:
@@ -90,6 +94,10 @@ class Device(ABC):
         """Those of the chip's outputs that this variant has."""
         return self.model.chip.outputs
 
+    def stored_fields(self) -> Sequence[Field]:
+        """The fields that make up the state."""
+        return ()
+
     def channel_levels(self) -> Sequence[float | None] | None:
         """Each channel's brightness from 0 to 1, for a chip best drawn as a heat map."""
         return None
@@ -125,6 +133,9 @@ class RegisterDevice(Device):
 
     def registers(self) -> dict[str, object]:
         return self.file.by_address()
+
+    def stored_fields(self) -> Sequence[Field]:
+        return [f for r in self.file.registers for f in r.shown_fields if f.mask & r.stored_mask]
 
     def reading(self, value: Output | Field | Register) -> Reading:
         if isinstance(value, Output):

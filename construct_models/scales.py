@@ -35,8 +35,8 @@ def linear(offset: float, step: float, unit: str, valid: range | None = None) ->
         return round(offset + step * code, 9) if valid is None or code in valid else RESERVED
 
     factor = "n" if abs(step) == 1 else f"{abs(step):g} n"
-    formula = f"{offset:g} {'-' if step < 0 else '+'} {factor}" if offset else factor
-    limits = "" if valid is None else f" (n = {valid[0]} to {valid[-1]})"
+    formula = f"({offset:g} {'-' if step < 0 else '+'} {factor})" if offset else factor
+    limits = "" if valid is None else f" for n = {valid[0]} to {valid[-1]}"
     return Scale(value, unit, f"{formula} {unit}{limits}".rstrip())
 
 

@@ -11,7 +11,7 @@ from typing import Any, Mapping, Sequence
 from construct_models import load_chip
 from construct_models.chip import I2C
 from construct_models.events import Binary, Event, Finding, Transaction
-from construct_models.labels import CACHE_SIZE, distinct
+from construct_models.labels import CACHE_SIZE, narrowing
 from construct_models.transfers import I2cTransfer, SpiTransfer
 
 
@@ -72,7 +72,7 @@ class Session:
                 "i" if severity == "note" else "!",
             )
             finding = {**common, "rule": name, "severity": severity, "message": message}
-            return [severity, event.span, list(distinct(texts)), ["FINDING", finding]]
+            return [severity, event.span, narrowing(texts), ["FINDING", finding]]
         if isinstance(event, Transaction):
             transaction = {
                 **common,
@@ -99,6 +99,4 @@ class Session:
 
 def _placed(place: str, texts: Sequence[str]) -> list[str]:
     """The texts with the chip's place in its chain, but for the shortest."""
-    if not place:
-        return list(texts)
-    return [*(place + text for text in texts[:-1] or texts), texts[-1]]
+    return narrowing([*(place + text for text in texts[:-1] or texts), *texts[-1:]])

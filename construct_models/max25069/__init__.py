@@ -56,5 +56,6 @@ CHIP = Chip(
     model=partial(I2cModel, device_type=Max25069),
     driver=Max25069Driver,
     clock_hz=400e3,
+    sample_statement="write ISET 100 mA",
     addresses=_ADDRESSES,
 )

@@ -37,7 +37,7 @@ from construct_models.rules import DEVICE_FAULT, NO_ACK, READ_ONLY_WRITE, UNKNOW
 from construct_models.transfers import I2C_CLOCKS_PER_BYTE, RESTART, I2cTransfer, Span, byte_span
 from construct_models.units import Reading
 
-_PAR_EN, _PAR_ERR = FIELDS["par_en"], FIELDS["par_err"]
+_PAR_EN, _PAR_ERR, _TON_MASTER = FIELDS["par_en"], FIELDS["par_err"], FIELDS["ton_master"]
 _NVFLT, _CLK_ERR, _HW_RST = FIELDS["nvflt"], FIELDS["clk_err"], FIELDS["hw_rst"]
 _FAULT_MASKS = {r: r.mask_of(Access.READ_CLEARS) for r in STATE_REGISTERS}
 _FAULT_MASKS[TFT_FAULT2] |= _CLK_ERR.mask
@@ -203,7 +203,8 @@ class Max25069(I2cDevice):
         elif register is REG_CTRL:
             otp.follow_refresh(span)
         elif self.annotate:
-            for string in _STRINGS_TIMED_BY[register]:
+            strings = _STRINGS_TIMED_BY[register]
+            for string in strings[:1] if self.file.get(_TON_MASTER) else strings:
                 texts = outputs.on_time_texts(self.file, string)
                 if texts:
                     self.show_state(*texts, span=span)
@@ -382,4 +383,6 @@ class Max25069(I2cDevice):
         self.events.append(
             labels.register_transaction(kind, register, value, switch, span, 0, remark)
         )
-        self.events.extend(labels.field_annotations(register, value, switch, span[1] - 8))
+        self.events.extend(
+            labels.field_annotations(register, value, switch, span[1] - 8, FIELD, kind == WRITE)
+        )

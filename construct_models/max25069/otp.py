@@ -205,8 +205,8 @@ class Otp:
         return self._file.switch_for(register.switch)
 
     def _value_text(self, register: Register) -> str:
-        value = self._file.whole(register)
-        text = (
-            "unknown" if value is None else describe(register, value, self._switch(register)).short
-        )
-        return f"{register.name} = {text}"
+        file = self._file
+        if any(file.get(field) is None for field in register.shown_fields):
+            return f"{register.name} = unknown"
+        value = file.value[register.address]
+        return f"{register.name} = {describe(register, value, self._switch(register)).long}"

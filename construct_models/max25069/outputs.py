@@ -14,7 +14,7 @@ from construct_models.register_file import RegisterFile
 from construct_models.units import Reading, format_value, one_of
 
 OUTPUTS = (
-    Output("navdd", "V", "Negative source driver supply; off with dis_navdd."),
+    Output("navdd", "V", "Negative source driver supply; off with dis_navdd.", ("off",)),
     *(Output(f"ton{n}", "s", f"On-time of string {n}, after ton_master.") for n in STRINGS),
     *(Output(f"duty{n}", "%", f"Duty of string {n} while dim_ext is 0.") for n in STRINGS),
     Output("burns_left", "", "OTP burns that the part still allows."),

@@ -58,4 +58,5 @@ CHIP = Chip(
     model=ShiftChain,
     driver=Max6966Driver,
     clock_hz=1e6,
+    sample_statement="write P0 50 %",
 )

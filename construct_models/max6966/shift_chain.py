@@ -78,7 +78,7 @@ class ShiftChain(Model):
         if not whole and not transfer.cut_start:
             self._report_short(transfer)
         self._latch(transfer)
-        if not whole and transfer.cut_start:
+        if transfer.cut_start and (bits % _BITS or not whole):
             self.drop_findings(first_event)
             nearest.report(INCOMPLETE, "The recording starts inside this transfer.", at_most=NOTE)
 
@@ -138,7 +138,7 @@ class ShiftChain(Model):
         devices = self._devices
         length = len(devices)
         cut_after = next((device for device in devices if device.osc == 1), None)
-        if transfer.miso is not None and cut_after is None:
+        if transfer.miso is not None and cut_after is None and not transfer.cut_start:
             self._check_dout(transfer, transfer.miso)
         for device in devices:
             device.request = None

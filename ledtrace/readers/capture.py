@@ -37,6 +37,11 @@ class Channel(NamedTuple):
     def path(self) -> str:
         return ".".join((*self.scope, self.name))
 
+    @property
+    def label(self) -> str:
+        """The path, with the bit range of a vector."""
+        return f"{self.path}[{self.bits[0]}:{self.bits[-1]}]" if self.bits else self.path
+
 
 class Line(NamedTuple):
     """One wire: a scalar signal, or one bit of a vector."""

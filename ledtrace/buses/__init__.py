@@ -1,0 +1,1 @@
+"""From chunks of edges to bus transfers, with numpy."""

@@ -1,0 +1,120 @@
+"""What the bus decoders share: keeping the edges of an open transfer from chunk to chunk."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from construct_models.errors import UsageError
+from construct_models.events import Rule
+from construct_models.transfers import Transfer
+from ledtrace.buses.timing import TimingMeter
+from ledtrace.readers.capture import Chunk, Levels, Ticks
+
+Rows = NDArray[np.intp]
+
+MOST_EDGES_PER_TRANSFER = 1 << 23
+
+
+class Upset(NamedTuple):
+    """Something on the lines that is no transfer."""
+
+    start: int
+    rule: Rule
+    severity: str
+    message: str
+    missed_traffic: bool = False
+    """The chips' state is unknown from here on."""
+    address: int | None = None
+    """The I2C address concerned, if it is known."""
+
+
+BusEvent = Transfer | Upset
+
+
+def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
+    if len(chunks) == 1:
+        return chunks[0]
+    columns = zip(*(chunk.levels for chunk in chunks), strict=True)
+    times = np.concatenate([chunk.times for chunk in chunks])
+    return Chunk(times, [np.concatenate(column) for column in columns])
+
+
+def slice_chunk(chunk: Chunk, rows: slice | Rows) -> Chunk:
+    return Chunk(chunk.times[rows], [level[rows] for level in chunk.levels])
+
+
+def changes_only(chunk: Chunk) -> Chunk:
+    """The first row, and each row that differs from the one before."""
+    changed = np.zeros(len(chunk.times), bool)
+    changed[0] = True
+    for level in chunk.levels:
+        changed[1:] |= level[1:] != level[:-1]
+    return chunk if changed.all() else slice_chunk(chunk, np.flatnonzero(changed))
+
+
+def rows_where(changed: NDArray[np.bool_]) -> Rows:
+    """The rows at which a comparison of each row with the one before holds."""
+    rows = np.flatnonzero(changed)
+    rows += 1
+    return rows
+
+
+class BusDecoder(ABC):
+    """Decodes closed transfers. The rows of an open one are decoded again with the next chunk."""
+
+    def __init__(self, meter: TimingMeter) -> None:
+        self.meter = meter
+        self.open_since: float = -math.inf
+        """No transfer still to come starts before this tick."""
+        self.transfers = 0
+        self._waiting: list[Chunk] = []
+        self._kept_rows = 0
+        self._new_rows = 0
+        self._fed_until = 0
+
+    def feed(self, chunk: Chunk) -> list[BusEvent]:
+        self._fed_until = int(chunk.times[-1])
+        chunk = changes_only(chunk)
+        self.meter.sample_spacing(chunk)
+        self._waiting.append(chunk)
+        self._new_rows += len(chunk.times)
+        # Waiting until the new rows outnumber the old keeps a long transfer from costing n squared.
+        if self._new_rows < self._kept_rows:
+            return []
+        return self._decode_waiting(None)
+
+    def finish(self, end: int) -> list[BusEvent]:
+        """The rest, with a transfer that is still open as one cut off at `end`."""
+        return self._decode_waiting(end) if self._waiting else []
+
+    def hint(self) -> str:
+        """What the lines showed, for a user who got no traffic."""
+        return ""
+
+    @abstractmethod
+    def _decode(
+        self, times: Ticks, levels: Sequence[Levels], end: int | None
+    ) -> tuple[list[BusEvent], int]:
+        """The events, and the row from which to keep the rest. Row 0 gives the levels before."""
+
+    def _is_open(self, kept: Chunk) -> bool:
+        return len(kept.times) > 1
+
+    def _decode_waiting(self, end: int | None) -> list[BusEvent]:
+        rows = join_chunks(self._waiting)
+        events, keep_from = self._decode(rows.times, rows.levels, end)
+        kept = changes_only(slice_chunk(rows, slice(keep_from, None)))
+        self._waiting = [kept]
+        self._kept_rows, self._new_rows = len(kept.times), 0
+        self.open_since = int(kept.times[0]) if self._is_open(kept) else self._fed_until
+        if self._kept_rows > MOST_EDGES_PER_TRANSFER:
+            raise UsageError(
+                f"one transfer has over {MOST_EDGES_PER_TRANSFER} edges; check the channels"
+            )
+        return events

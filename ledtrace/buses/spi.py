@@ -1,0 +1,242 @@
+"""SPI from edges: every bit between two edges of the select line, whatever the word size."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import partial
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from construct_models import rules
+from construct_models.events import ERROR, NOTE
+from construct_models.transfers import SpiTransfer
+from ledtrace.buses.base import BusDecoder, BusEvent, Rows, Upset, rows_where
+from ledtrace.buses.timing import NO_OWNER, TimingMeter
+from ledtrace.readers.capture import HIGH, LOW, UNKNOWN, Chunk, Levels, Ticks
+
+_new_transfer = partial(tuple.__new__, SpiTransfer)
+
+
+class SpiSettings(NamedTuple):
+    sample_on_rise: bool = True
+    select_level: int = LOW
+    word_size: int = 8
+    """Frames the transfers where there is no select line."""
+    miso_changes_on_edge: bool = False
+
+
+class _Windows(NamedTuple):
+    """The rows at which each transfer opens, and those at which it is over."""
+
+    opens: Rows
+    closes: Rows
+
+
+class _Words(NamedTuple):
+    values: list[int | None]
+    unknown: list[int]
+
+
+class SpiDecoder(BusDecoder):
+    def __init__(self, meter: TimingMeter, roles: Sequence[str], settings: SpiSettings) -> None:
+        super().__init__(meter)
+        self._roles = roles
+        self._settings = settings
+        self._last_close: int | None = None
+        self._clocks = 0
+        self._selections = 0
+
+    def hint(self) -> str:
+        if not self._clocks:
+            return "The clock never changes; is it the right channel?"
+        if not self._selections:
+            return "The select line never ends a transfer; is it the right channel?"
+        return "No whole word was clocked while the select line was low; the lines may be swapped."
+
+    def _decode(
+        self, times: Ticks, levels: Sequence[Levels], end: int | None
+    ) -> tuple[list[BusEvent], int]:
+        lines = dict(zip(self._roles, levels, strict=True))
+        clocks = self._sampling_edges(lines["clk"])
+        self._clocks += len(clocks)
+        if "cs" in lines:
+            windows, keep_from = self._selected(lines["cs"], end is not None)
+        else:
+            windows, keep_from = self._whole_words(clocks, len(times))
+        events: list[BusEvent] = []
+        if len(windows.opens):
+            row_times = times if end is None else np.append(times, end)
+            transfers = self._transfers(row_times, lines, clocks, windows)
+            self.transfers += sum(transfer.bits > 0 for transfer in transfers)
+            self._selections += sum(not transfer.cut_end for transfer in transfers)
+            if any(level.max() >= UNKNOWN for level in levels):
+                events = _with_upsets(transfers, lines, clocks, windows, row_times)
+            else:
+                events += transfers
+            if self.meter.active and "cs" in lines:
+                self._measure(times, lines, clocks, windows)
+        return events, keep_from
+
+    def _is_open(self, kept: Chunk) -> bool:
+        select = dict(zip(self._roles, kept.levels, strict=True)).get("cs")
+        return len(kept.times) > 1 or (
+            select is not None and select[0] == self._settings.select_level
+        )
+
+    def _sampling_edges(self, clock: Levels) -> Rows:
+        before, after = (LOW, HIGH) if self._settings.sample_on_rise else (HIGH, LOW)
+        return rows_where((clock[:-1] == before) & (clock[1:] == after))
+
+    def _selected(self, select: Levels, at_end: bool) -> tuple[_Windows, int]:
+        active = select == self._settings.select_level
+        opens, closes = rows_where(active[1:] > active[:-1]), rows_where(active[1:] < active[:-1])
+        if active[0]:
+            opens = np.concatenate([[0], opens])
+        if len(opens) == len(closes):
+            return _Windows(opens, closes), len(select) - 1
+        if at_end:
+            return _Windows(opens, np.append(closes, len(select))), len(select) - 1
+        return _Windows(opens[:-1], closes), max(0, int(opens[-1]) - 1)
+
+    def _whole_words(self, clocks: Rows, rows: int) -> tuple[_Windows, int]:
+        size = self._settings.word_size
+        used = len(clocks) - len(clocks) % size
+        keep_from = int(clocks[used]) - 1 if used < len(clocks) else rows - 1
+        return _Windows(clocks[:used:size], clocks[size - 1 : used : size] + 1), keep_from
+
+    def _transfers(
+        self, times: Ticks, lines: dict[str, Levels], clocks: Rows, windows: _Windows
+    ) -> list[SpiTransfer]:
+        opens, closes = windows
+        first, after = np.searchsorted(clocks, opens), np.searchsorted(clocks, closes)
+        counts = after - first
+        clock_rows = np.concatenate([clocks, [0, 0]])
+        first_times = np.where(counts > 0, times[clock_rows[first]], times[opens])
+        periods = np.where(counts > 1, times[clock_rows[first + 1]] - first_times, 0)
+        mosi = _words(lines.get("mosi"), clocks, first, after)
+        miso = self._miso_words(lines, clocks, windows, counts)
+        if "cs" in lines:
+            ends = times[closes]
+            cut_start = (opens == 0) | (lines["cs"][opens - 1] == UNKNOWN)
+            cut_end = closes == len(lines["cs"])
+        else:
+            ends = times[closes - 1]
+            cut_start = cut_end = np.zeros(len(opens), bool)
+        columns = (
+            times[opens].tolist(),
+            ends.tolist(),
+            counts.tolist(),
+            mosi.values,
+            miso.values,
+            first_times.tolist(),
+            periods.tolist(),
+            cut_start.tolist(),
+            cut_end.tolist(),
+            mosi.unknown,
+            miso.unknown,
+        )
+        constants = (repeat("miso_clk" in lines), repeat(1), repeat(0))
+        return list(map(_new_transfer, zip(*columns, *constants, strict=False)))
+
+    def _miso_words(
+        self, lines: dict[str, Levels], clocks: Rows, windows: _Windows, counts: Rows
+    ) -> _Words:
+        if "miso_clk" in lines:
+            clocks = self._sampling_edges(lines["miso_clk"])
+        first = np.searchsorted(clocks, windows.opens)
+        after = np.minimum(np.searchsorted(clocks, windows.closes), first + counts)
+        words = _words(
+            lines.get("miso"), clocks - self._settings.miso_changes_on_edge, first, after
+        )
+        # The returned clock lags, so its last edges may come after the latch.
+        for number in np.flatnonzero(after - first < counts) if "miso" in lines else ():
+            missing = int(counts[number] - (after[number] - first[number]))
+            words.values[number] = (words.values[number] or 0) << missing
+            words.unknown[number] = ((words.unknown[number] + 1) << missing) - 1
+        return words
+
+    def _measure(
+        self, times: Ticks, lines: dict[str, Levels], rises: Rows, windows: _Windows
+    ) -> None:
+        meter, clock = self.meter, lines["clk"]
+        opens, closes = windows
+        bounds = np.stack(windows, axis=1).ravel()
+        meter.set_transfers(times, bounds, np.tile([0, NO_OWNER], len(opens)))
+        high = clock == HIGH
+        falls = rows_where(high[1:] < high[:-1])
+        meter.measure_clock(rows_where(high[1:] > high[:-1]), falls)
+        if "mosi" in lines:
+            data_changes = lines["mosi"][1:] != lines["mosi"][:-1]
+            meter.measure_setup("data_setup", data_changes, rises)
+            meter.measure_hold("data_hold", data_changes, rises)
+
+        first, after = np.searchsorted(rises, opens), np.searchsorted(rises, closes)
+        seen_opening = (opens > 0) & (lines["cs"][opens - 1] != UNKNOWN)
+        clocked = (after > first) & seen_opening
+        opened = times[opens[clocked]]
+        meter.record("select_setup", times[rises[first[clocked]]] - opened, opened)
+        latched = closes[(after > first) & (closes < len(times))]
+        last_fall = np.searchsorted(falls, latched, "right") - 1
+        fell = np.where(high[latched], times[latched], times[np.append(falls, 0)[last_fall]])
+        meter.record("latch_setup", times[latched] - fell, fell)
+        closed = np.concatenate([[self._last_close or 0], times[closes[:-1]]])
+        seen_opening[0] &= self._last_close is not None
+        meter.record("select_high", (times[opens] - closed)[seen_opening], closed[seen_opening])
+        self._last_close = int(times[min(closes[-1], len(times) - 1)])
+
+
+def _words(line: Levels | None, clocks: Rows, first: Rows, after: Rows) -> _Words:
+    if line is None:
+        return _Words([None] * len(first), [0] * len(first))
+    sampled = line[clocks]
+    unknown = sampled >= UNKNOWN
+    return _Words(
+        list(_numbers(sampled == HIGH, first, after)),
+        _numbers(unknown, first, after) if unknown.any() else [0] * len(first),
+    )
+
+
+def _numbers(bits: NDArray[np.bool_], first: Rows, after: Rows) -> list[int]:
+    """Each run of `bits` from `first` up to `after` as a number, the first bit highest."""
+    packed = np.packbits(bits).tobytes()
+    return [
+        int.from_bytes(packed[a >> 3 : b + 7 >> 3], "big") >> (-b & 7) & (1 << b - a) - 1
+        for a, b in zip(first.tolist(), after.tolist(), strict=True)
+    ]
+
+
+def _with_upsets(
+    transfers: Collection[SpiTransfer],
+    lines: dict[str, Levels],
+    clocks: Rows,
+    windows: _Windows,
+    times: Ticks,
+) -> list[BusEvent]:
+    """The transfers that can be trusted, and a report of each unknown level among them."""
+    events: list[BusEvent] = []
+    for transfer, opened, closed in zip(transfers, *windows, strict=True):
+        sampled = clocks[np.searchsorted(clocks, opened) : np.searchsorted(clocks, closed)]
+        # A simulation's lines are unknown until its reset.
+        since = (sampled[0] if len(sampled) else closed) if transfer.cut_start else opened
+        clock = lines["clk"][since:closed]
+        select_lost = "cs" in lines and not transfer.cut_end and lines["cs"][closed] == UNKNOWN
+        if select_lost or (clock == UNKNOWN).any():
+            line = "The select line" if select_lost else "The clock"
+            place = "inside a transfer; expected 0 or 1" if transfer.bits else "between transfers"
+            message = f"{line} is at an unknown level {place}."
+            tick = int(times[closed if select_lost else since + np.argmax(clock == UNKNOWN)])
+            severity = ERROR if transfer.bits else NOTE
+            events.append(Upset(tick, rules.UNKNOWN_LEVEL, severity, message, missed_traffic=True))
+            continue
+        if transfer.mosi_unknown:
+            clock_number = transfer.bits - transfer.mosi_unknown.bit_length() + 1
+            message = f"MOSI is at an unknown level at clock {clock_number}; expected 0 or 1."
+            events.append(Upset(transfer.start, rules.UNKNOWN_LEVEL, ERROR, message))
+        elif transfer.miso_unknown and (lines["miso"][sampled] == UNKNOWN).any():
+            message = "MISO is at an unknown level; those bits are not checked."
+            events.append(Upset(transfer.start, rules.UNKNOWN_LEVEL, NOTE, message))
+        events.append(transfer)
+    return events

@@ -1,0 +1,210 @@
+"""Measuring the phases of a bus against the chips' limits."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from construct_models.chip import Limit
+from construct_models.units import format_value
+from ledtrace.buses.sample_period import estimate_sample_period
+from ledtrace.readers.capture import Chunk, Ticks
+
+NO_OWNER = -1
+"""In place of an I2C address, or of the 0 that stands for the chip on an SPI bus."""
+
+_SPACING_ROWS = 1 << 14
+_HISTOGRAM_BINS = 4096
+_MEANINGS = {
+    "period": "Clock period",
+    "low": "Clock low time",
+    "high": "Clock high time",
+    "data_setup": "Data set-up time",
+    "data_hold": "Data hold time",
+    "start_setup": "Set-up time of a repeated START",
+    "start_hold": "Hold time of a START",
+    "stop_setup": "Set-up time of a STOP",
+    "bus_free": "Bus-free time",
+    "select_setup": "Time from select low to the first clock",
+    "latch_setup": "Time from the last clock to the latch",
+    "select_high": "High time of the select line",
+}
+
+
+def meaning_of(parameter: str) -> str:
+    return _MEANINGS[parameter]
+
+
+class Breach(NamedTuple):
+    tick: int
+    message: str
+
+
+class _ShortPhases:
+    """The phases of one kind, for one chip, that may be too short."""
+
+    def __init__(self, longest: int) -> None:
+        self.bin_ticks = max(1, longest // _HISTOGRAM_BINS)
+        self.counts: Counter[int] = Counter()
+        """By length, rounded up to whole bins so that memory stays flat."""
+        self.worst = (longest + 1, 0)
+        """Length and tick."""
+
+    def add(self, lengths: Ticks, ticks: Ticks) -> None:
+        bins, counts = np.unique(-(-lengths // self.bin_ticks), return_counts=True)
+        self.counts.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+        shortest = lengths.argmin()
+        self.worst = min(self.worst, (int(lengths[shortest]), int(ticks[shortest])))
+
+
+class TimingMeter:
+    """Collects short phases as the capture streams; judges them once its resolution is known."""
+
+    def __init__(
+        self,
+        limits: Iterable[Limit],
+        owners: Collection[int],
+        tick_s: float | None,
+        stated_period_s: float | None,
+    ) -> None:
+        self._tick_s = tick_s or 0.0
+        self._stated_period = stated_period_s / tick_s if stated_period_s and tick_s else None
+        self._owners = owners
+        self._below: dict[str, int] = {}
+        """Only a phase with fewer ticks can miss its limit by more than one tick."""
+        for limit in limits if tick_s else ():
+            below = math.ceil(limit.shortest_s / self._tick_s - 1 - 1e-6)
+            if below > self._below.get(limit.parameter, 0):
+                self._below[limit.parameter] = below
+        self.active = bool(self._below)
+        self._short: dict[tuple[str, int], _ShortPhases] = {}
+        self._spacing: list[int] = []
+        self._last_levels: list[int] | None = None
+
+    def sample_spacing(self, chunk: Chunk) -> None:
+        """Keep the times of the first edges, from which the sample period is estimated."""
+        if len(self._spacing) < _SPACING_ROWS:
+            first_levels = [int(level[0]) for level in chunk.levels]
+            first_is_edge = self._last_levels not in (None, first_levels)
+            self._spacing += chunk.times[not first_is_edge : _SPACING_ROWS + 1].tolist()
+            self._last_levels = [int(level[-1]) for level in chunk.levels]
+
+    def sample_period_s(self) -> float | None:
+        """The real resolution of the capture, which may be coarser than its tick."""
+        if not self._tick_s:
+            return None
+        gaps = np.diff(np.array(self._spacing[:_SPACING_ROWS], np.int64))
+        worst = np.array([phases.worst[0] for phases in self._short.values()], np.int64)
+        return self._tick_s * estimate_sample_period(np.append(gaps, worst), self._stated_period)
+
+    def set_transfers(
+        self, times: Ticks, bounds: NDArray[np.intp], owners: NDArray[np.int64]
+    ) -> None:
+        """From row `bounds[n]` up to the next bound, the bus belongs to `owners[n]`."""
+        self._times, self._bounds = times, bounds
+        self._owner_after = np.concatenate([[NO_OWNER], owners])
+
+    def measure_clock(self, rises: NDArray[np.intp], falls: NDArray[np.intp]) -> None:
+        if not len(rises) or not len(falls):
+            return
+        rise_times, fall_times = self._times[rises], self._times[falls]
+        falls_first = int(falls[0] < rises[0])
+        self._measure("period", rises, rises[1:], rise_times, rise_times[1:])
+        self._measure("high", rises, falls[falls_first:], rise_times, fall_times[falls_first:])
+        rises_first = 1 - falls_first
+        self._measure("low", falls, rises[rises_first:], fall_times, rise_times[rises_first:])
+
+    def measure_setup(
+        self, parameter: str, changed: NDArray[np.bool_], clocks: NDArray[np.intp]
+    ) -> None:
+        """From the last data change to each clock. `changed[n]` compares row n + 1 with row n."""
+        if parameter in self._below:
+            times, before = self._times, clocks - 1
+            close = clocks[
+                changed[before] | (times[clocks] - times[before] < self._below[parameter])
+            ]
+            if len(close):
+                changes = np.flatnonzero(changed) + 1
+                last = np.searchsorted(changes, close, "right") - 1
+                first, close = changes[last[last >= 0]], close[last >= 0]
+                self._measure(parameter, first, close, times[first], times[close])
+
+    def measure_hold(
+        self, parameter: str, changed: NDArray[np.bool_], clocks: NDArray[np.intp]
+    ) -> None:
+        """From each clock to the next data change. One at the same time counts as set-up."""
+        if parameter in self._below:
+            times = self._times
+            clocks = clocks[: np.searchsorted(clocks, len(times) - 1)]
+            close = clocks[times[1:][clocks] - times[clocks] < self._below[parameter]]
+            if len(close):
+                changes = np.flatnonzero(changed) + 1
+                following = np.searchsorted(changes, close, "right")
+                last = changes[following[following < len(changes)]]
+                self._measure(parameter, close, last, times[close], times[last])
+
+    def record(
+        self, parameter: str, lengths: Ticks, ticks: Ticks, owners: NDArray[np.int64] | None = None
+    ) -> None:
+        short = lengths < self._below.get(parameter, 0)
+        if not short.any():
+            return
+        for owner in self._owners:
+            chosen = short if owners is None else short & (owners == owner)
+            if chosen.any():
+                key = parameter, owner
+                if key not in self._short:
+                    self._short[key] = _ShortPhases(self._below[parameter])
+                self._short[key].add(lengths[chosen], ticks[chosen])
+
+    def breaches(self, limits: Iterable[Limit], owner: int) -> Iterator[Breach]:
+        """One for each limit that was missed by more than the sample period."""
+        period_s = None
+        for limit in limits:
+            phases = self._short.get((limit.parameter, owner))
+            if phases is None:
+                continue
+            period_s = period_s or self.sample_period_s() or 0.0
+            below = (limit.shortest_s - period_s) / self._tick_s - 1e-6
+            worst, tick = phases.worst
+            if worst < below:
+                count = sum(
+                    n for size, n in phases.counts.items() if size * phases.bin_ticks < below
+                )
+                yield Breach(tick, self._breach_text(limit, worst * self._tick_s, max(1, count)))
+
+    def _measure(
+        self,
+        parameter: str,
+        first_rows: NDArray[np.intp],
+        last_rows: NDArray[np.intp],
+        first_times: Ticks,
+        last_times: Ticks,
+    ) -> None:
+        """Record the short phases that lie within one transfer."""
+        if parameter not in self._below:
+            return
+        count = min(len(first_rows), len(last_rows))
+        lengths = last_times[:count] - first_times[:count]
+        short = np.flatnonzero(lengths < self._below[parameter])
+        if len(short):
+            place = np.searchsorted(self._bounds, first_rows[short], "right")
+            inside = place == np.searchsorted(self._bounds, last_rows[short], "right")
+            owners = np.where(inside, self._owner_after[place], NO_OWNER)
+            self.record(parameter, lengths[short], first_times[short], owners)
+
+    @staticmethod
+    def _breach_text(limit: Limit, worst_s: float, count: int) -> str:
+        worst, allowed = (format_value(float(f"{s:.4g}"), "s") for s in (worst_s, limit.shortest_s))
+        if limit.parameter == "period":
+            worst += f" ({format_value(float(f'{1 / worst_s:.3g}'), 'Hz')})"
+            allowed += f" ({format_value(float(f'{1 / limit.shortest_s:.3g}'), 'Hz')})"
+        return (
+            f"{meaning_of(limit.parameter)} ({limit.symbol}) is too short {count} "
+            f"time{'s' * (count > 1)}: at worst {worst}, expected at least {allowed}."
+        )

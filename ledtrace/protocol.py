@@ -1,0 +1,134 @@
+"""What to decode, named as sigrok-cli names it: `NAME[:key=value]...`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from construct_models import CHIP_IDS, load_chip
+from construct_models.chip import I2C, I2C_PINS, SPI, Chip, Pin
+from construct_models.errors import UsageError, unknown_name
+from construct_models.options import Option, choice_option, quantity_option
+from construct_models.units import parse_integer
+
+
+def _word_size(text: str) -> int:
+    size = parse_integer(text, 1 << 20)
+    if not size:
+        raise UsageError("expected at least 1")
+    return size
+
+
+GLITCH = quantity_option("glitch", "50ns", "s", 0, 1e-3, "Drop shorter pulses (replay only)")
+
+_RAW_PINS = {
+    I2C: I2C_PINS,
+    SPI: (
+        Pin("clk", "SCLK", "Clock"),
+        Pin("mosi", "MOSI", "Master out", required=False),
+        Pin("miso", "MISO", "Master in", required=False),
+        Pin("cs", "CS", "Chip select", required=False),
+    ),
+}
+_RAW_OPTIONS = {
+    I2C: (GLITCH, choice_option("address_format", ("shifted", "unshifted"), "")),
+    SPI: (
+        choice_option("cs_polarity", ("active-low", "active-high"), ""),
+        choice_option("cpol", ("0", "1"), ""),
+        choice_option("cpha", ("0", "1"), ""),
+        choice_option("bitorder", ("msb-first", "lsb-first"), ""),
+        Option("wordsize", 8, "", _word_size),
+    ),
+}
+# A colon inside brackets belongs to a channel's name.
+_SEPARATOR = re.compile(r":(?![^\[]*\])")
+
+
+class Protocol(NamedTuple):
+    """A chip, or a raw bus, with its channels and options as the user gave them."""
+
+    name: str
+    channels: Mapping[str, str]
+    """Channel names by pin role. Roles left out are found by their usual names."""
+    options: Mapping[str, str]
+    asked: bool = True
+    """False for a chip that is only looked for by its address."""
+
+    @property
+    def chip(self) -> Chip | None:
+        return load_chip(self.name) if self.name in CHIP_IDS else None
+
+    @property
+    def bus(self) -> str:
+        return self.chip.bus if self.chip else self.name
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return self.chip.pins if self.chip else _RAW_PINS[self.name]
+
+    @property
+    def chip_options(self) -> dict[str, str]:
+        return {key: text for key, text in self.options.items() if key != GLITCH.name}
+
+    def bus_options(self) -> dict[str, Any]:
+        """The settings of the bus decoder, with the stock decoder's defaults."""
+        parsed = {}
+        for option in _RAW_OPTIONS[self.bus]:
+            try:
+                parsed[option.name] = option.parse(
+                    str(self.options.get(option.name, option.default))
+                )
+            except UsageError as error:
+                raise UsageError(f"{self.name} option {option.name}: {error}") from None
+        return parsed
+
+
+def make_protocol(name: str, settings: Mapping[str, str]) -> Protocol:
+    """Sort `settings` into channels and options, and check them."""
+    name = name.strip().lower()
+    if name not in (*CHIP_IDS, I2C, SPI):
+        raise unknown_name("protocol", name, (*CHIP_IDS, I2C, SPI))
+    bare = Protocol(name, {}, {})
+    roles = {key: pin.role for pin in bare.pins for key in (pin.role, *pin.keys)}
+    if bare.chip is None:
+        known_options = [option.name for option in _RAW_OPTIONS[name]]
+    else:
+        known_options = [option.name for option in bare.chip.options]
+        known_options += [GLITCH.name] if bare.bus == I2C else []
+    channels: dict[str, str] = {}
+    options: dict[str, str] = {}
+    for typed_key, text in settings.items():
+        key = typed_key.strip().lower()
+        if key not in roles and key not in known_options:
+            raise unknown_name(f"{name} channel or option", key, (*roles, *known_options))
+        target, key = (channels, roles[key]) if key in roles else (options, key)
+        if key in target:
+            raise UsageError(f"{key} is given twice")
+        target[key] = text.strip()
+    protocol = Protocol(name, channels, options)
+    protocol.bus_options()
+    if protocol.chip:
+        protocol.chip.parse_options(protocol.chip_options)
+    return protocol
+
+
+def parse_protocol(text: str) -> Protocol:
+    """Read one `-P` argument, such as "max25069:scl=D0:sda=D1:start=reset"."""
+    name, *pairs = _SEPARATOR.split(text)
+    if "," in name:
+        raise UsageError("name the chip alone, without the bus below it; repeat -P for more chips")
+    settings: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not value.strip():
+            raise UsageError(f"expected key=value, found {pair!r}")
+        if key in settings:
+            raise UsageError(f"{key} is given twice")
+        settings[key] = value
+    return make_protocol(name, settings)
+
+
+def i2c_chips() -> list[Protocol]:
+    """The chips to look for when none is named. An SPI chip has no address to find it by."""
+    return [Protocol(name, {}, {}, asked=False) for name in CHIP_IDS if load_chip(name).bus == I2C]

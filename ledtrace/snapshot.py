@@ -1,0 +1,45 @@
+"""A chip's state at one moment, detached from its model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from construct_models import load_chip
+from construct_models.chip import Output
+from construct_models.layout import Field
+from construct_models.model import Device
+from construct_models.units import UNKNOWN, Reading, one_of
+from ledtrace.errors import located
+from ledtrace.records import DeviceId
+
+
+class DeviceState(NamedTuple):
+    device: DeviceId
+    transactions: int
+    registers: Mapping[str, object]
+    """By address as "0x0A"; None where a stored bit is unknown."""
+    fields: Mapping[str, Reading]
+    outputs: Mapping[str, Reading]
+
+    def reading(self, name: str) -> Reading:
+        """A field, an output or a register, by its name in any letter case."""
+        with located(str(self.device)):
+            value = load_chip(self.device.chip).find_value(name)
+        if isinstance(value, Output):
+            return self.outputs.get(value.name, UNKNOWN)
+        if isinstance(value, Field):
+            return self.fields.get(value.name, UNKNOWN)
+        content = self.registers.get(f"0x{value.address:02X}")
+        return one_of([content if isinstance(content, int) else None])
+
+
+def snapshot(device: Device) -> DeviceState:
+    chip = device.model.chip
+    return DeviceState(
+        DeviceId(chip.id, device.index, device.address),
+        device.transactions,
+        device.registers(),
+        {field.name: device.reading(field) for field in device.stored_fields()},
+        {output.name: device.reading(output) for output in device.outputs()},
+    )

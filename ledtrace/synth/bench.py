@@ -1,0 +1,220 @@
+"""Running a scenario's statements: chips, their drivers, and the lines between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from construct_models import CHIP_IDS, load_chip
+from construct_models.chip import I2C
+from construct_models.errors import UsageError, unknown_name
+from construct_models.model import Model
+from construct_models.script import SelectPulse, Statement, Step
+from construct_models.transfers import STOP, I2cTransfer, SpiTransfer, Transfer
+from construct_models.units import format_value, parse_integer, parse_quantity
+from ledtrace.readers.capture import Chunk
+from ledtrace.synth.wires import NANOSECOND, I2cWires, Lines, SpiWires
+from ledtrace.writers.waveform import Waveform
+
+FORMAT_VERSION = 1
+COMMENT = "Synthetic capture, made from a scenario by ledtrace synth."
+
+VERBS = {
+    "scenario VERSION": "Optional first line: the version of this format, now 1.",
+    "chip NAME [option=value ...]": "Adds a chip at power-on and talks to it. The name alone "
+    "returns to a chip added before.",
+    "clock RATE": "Sets the bus clock for the present chip.",
+    "wait TIME": "Leaves the buses idle.",
+    "lag TIME": "Delays the data and clock that an SPI chip returns.",
+    "unprobed LINE ...": "Leaves lines out of the capture.",
+    "i2c read|write ADDRESS [BYTE ...]": "A raw transfer, as with a foreign chip.",
+}
+FAULTS = {
+    "!abort=N": "I2C: stops after N bits (1 to 7) of the last byte.",
+    "!glitch=scl|sda": "I2C: puts a 20 ns spike on that line while SCL is low.",
+}
+_FOREIGN_CLOCK_HZ = 100e3
+_LONGEST_S = 1e6
+
+
+class _Part:
+    """A chip on the bench."""
+
+    def __init__(self, model: Model, wires: SpiWires | None) -> None:
+        self.model = model
+        self.driver = model.chip.driver(model)
+        self.wires = wires
+        self.clock_hz = model.chip.clock_hz
+
+
+class Bench:
+    def __init__(self) -> None:
+        self.transfers: list[Transfer] = []
+        self._lines = Lines()
+        self._i2c: I2cWires | None = None
+        self._parts: list[_Part] = []
+        self._part: _Part | None = None
+        self._foreign_clock_hz = _FOREIGN_CLOCK_HZ
+        self._unprobed: set[str] = set()
+
+    def run(self, statement: Statement) -> None:
+        part = self._part
+        known_faults = _names([*FAULTS, *(part.driver.faults if part else ())])
+        own_verbs, chip_verbs = _names(VERBS), _names(part.driver.verbs if part else ())
+        if statement.verb in own_verbs:
+            getattr(self, f"_do_{statement.verb}")(statement)
+        elif part is None:
+            raise UsageError(f"expected `chip NAME` before {statement.verb!r}")
+        elif statement.verb in chip_verbs:
+            part.driver.now = self._lines.now
+            for step in part.driver.run(statement):
+                self._draw(step, statement, part)
+                part.driver.now = self._lines.now
+        else:
+            raise unknown_name("statement", statement.verb, [*chip_verbs, *own_verbs])
+        for fault in statement.faults:
+            if fault in known_faults:
+                raise UsageError(f"!{fault} does not apply to this {statement.verb}")
+            raise unknown_name("fault", fault, known_faults)
+        for leftover in (*statement.words, *(f"{name}=" for name in statement.values)):
+            raise UsageError(f"unexpected {leftover!r} in this {statement.verb}")
+
+    def waveform(self) -> Waveform:
+        """The lines, on the coarsest power of ten that holds every edge."""
+        if not self.transfers:
+            raise UsageError("the scenario has no transfer")
+        lines = {n: np.array(e) for n, e in self._lines.edges.items() if n not in self._unprobed}
+        times = np.unique(np.concatenate([edges[:, 0] for edges in lines.values()]))
+        levels = [
+            edges[np.searchsorted(edges[:, 0], times, "right") - 1, 1].astype(np.uint8)
+            for edges in lines.values()
+        ]
+        tick = 1
+        while tick < 10**9 and not (times % (10 * tick)).any():
+            tick *= 10
+        end = max(self._lines.now, int(times[-1] + times[1:2].sum())) // tick + 1
+        return Waveform(
+            list(lines), Fraction(tick, 10**9), [Chunk(times // tick, levels)], end, COMMENT
+        )
+
+    def _draw(self, step: Step, statement: Statement, part: _Part | None) -> None:
+        transfer: Transfer
+        if isinstance(step, I2cTransfer):
+            self._i2c = self._i2c or I2cWires(self._lines)
+            clock_hz = part.clock_hz if part and part.wires is None else self._foreign_clock_hz
+            aborted = _aborted(step, statement) if step.ending == STOP else step
+            transfer = self._i2c.draw(aborted, clock_hz, _glitched_line(statement))
+            listeners = [other for other in self._parts if other.wires is None]
+        else:
+            assert part is not None and part.wires is not None
+            if isinstance(step, SelectPulse):
+                empty = SpiTransfer(0, 0, 0, 0, 0)
+                transfer = part.wires.draw(empty, part.clock_hz, _nanoseconds(step.length_s))
+            else:
+                transfer = part.wires.draw(step, part.clock_hz)
+            listeners = [part]
+        self.transfers.append(transfer)
+        for listener in listeners:
+            listener.model.feed(transfer)
+            listener.model.events.clear()
+
+    def _do_scenario(self, statement: Statement) -> None:
+        version = statement.take_word("a version")
+        if version != str(FORMAT_VERSION):
+            raise UsageError(f"this ledtrace reads version {FORMAT_VERSION}, found {version!r}")
+
+    def _do_chip(self, statement: Statement) -> None:
+        name = statement.take_word("a chip's name").lower()
+        if name not in CHIP_IDS:
+            raise unknown_name("chip", name, CHIP_IDS)
+        chip, given = load_chip(name), dict(statement.values)
+        statement.values.clear()
+        known = {option.name for option in chip.options}
+        defaults = {key: v for key, v in (("start", "reset"), ("chain", "1")) if key in known}
+        model = chip.new_model({**defaults, **given}, NANOSECOND, annotate=False)
+        same_kind = [part for part in self._parts if part.model.chip is chip]
+        same = [part for part in same_kind if part.model.options == model.options]
+        if same or (same_kind and not given):
+            self._part = (same or same_kind)[0]
+            return
+        if same_kind and "address" not in given:
+            raise UsageError(f"{name} was added before with other options")
+        self._part = _Part(model, None if chip.bus == I2C else SpiWires(self._lines, chip))
+        self._parts.append(self._part)
+
+    def _do_clock(self, statement: Statement) -> None:
+        clock_hz = parse_quantity(statement.take_word("a rate"), "Hz")
+        if not 1 <= clock_hz <= 100e6:
+            raise UsageError(f"expected 1 Hz to 100 MHz, found {format_value(clock_hz, 'Hz')}")
+        if self._part is None:
+            self._foreign_clock_hz = clock_hz
+        else:
+            self._part.clock_hz = clock_hz
+
+    def _do_wait(self, statement: Statement) -> None:
+        self._lines.now += _nanoseconds(parse_quantity(statement.take_word("a time"), "s"))
+
+    def _do_lag(self, statement: Statement) -> None:
+        if self._part is None or self._part.wires is None:
+            raise UsageError("lag applies to an SPI chip")
+        self._part.wires.lag_ns = _nanoseconds(parse_quantity(statement.take_word("a time"), "s"))
+
+    def _do_unprobed(self, statement: Statement) -> None:
+        optional = [p.name for part in self._parts for p in part.model.chip.pins if not p.required]
+        while True:
+            name = statement.take_word("a line").upper()
+            if name not in optional:
+                raise unknown_name("optional line", name, optional)
+            self._unprobed.add(name)
+            if not statement.words:
+                return
+
+    def _do_i2c(self, statement: Statement) -> None:
+        direction = statement.take_word("read or write").lower()
+        if direction not in ("read", "write"):
+            raise unknown_name("direction", direction, ("read", "write"))
+        address = parse_integer(statement.take_word("an address"), 0x7F, "a 7-bit address")
+        data = bytes(parse_integer(word, 0xFF, "a byte") for word in statement.words)
+        statement.words.clear()
+        acks = b"\1" * len(data) + (b"\0" if direction == "read" and data else b"\1")
+        nack_at = statement.take_number("nack", len(data), len(data))
+        if nack_at is not None:
+            data, acks = data[:nack_at], acks[:nack_at] + b"\0"
+        self._draw(
+            I2cTransfer(0, 0, address, direction == "read", data, acks), statement, self._part
+        )
+
+
+def _aborted(transfer: I2cTransfer, statement: Statement) -> I2cTransfer:
+    bits = statement.take_number("abort", 7)
+    if bits is None:
+        return transfer
+    if not bits:
+        raise UsageError("expected !abort= with a number from 1 to 7, found 0")
+    last = (transfer.data or [transfer.address << 1 | transfer.read])[-1]
+    return transfer._replace(
+        data=transfer.data[:-1],
+        acks=transfer.acks[:-1],
+        spare_bits=bits,
+        spare_value=last >> 8 - bits,
+    )
+
+
+def _glitched_line(statement: Statement) -> str | None:
+    line = statement.faults.pop("glitch", None)
+    if line is not None and line.lower() not in ("scl", "sda"):
+        raise UsageError(f"expected !glitch=scl or !glitch=sda, found {line!r}")
+    return line and line.upper()
+
+
+def _nanoseconds(time_s: float) -> int:
+    if not 0 <= time_s <= _LONGEST_S:
+        raise UsageError(f"expected a time from 0 to {_LONGEST_S:.0f} s, found {time_s:g} s")
+    return round(time_s / NANOSECOND)
+
+
+def _names(forms: Iterable[str]) -> list[str]:
+    """The keyword of each form such as "wait TIME" or "!nack[=N]"."""
+    return [form.lstrip("!").replace("[", " ").replace("=", " ").split()[0] for form in forms]

@@ -1,0 +1,126 @@
+"""Drawing transfers as edges. Times are in nanoseconds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from construct_models.chip import Chip
+from construct_models.transfers import RESTART, I2cTransfer, SpiTransfer
+
+NANOSECOND = 1e-9
+GLITCH_NS = 20
+
+
+class Lines:
+    """The edges of all lines, and the time up to which they are drawn."""
+
+    def __init__(self) -> None:
+        self.now = 0
+        self.edges: dict[str, list[tuple[int, int]]] = {}
+
+    def add(self, name: str, idle: int) -> None:
+        self.edges.setdefault(name, [(0, idle)])
+
+    def set(self, name: str, level: int, time: int | None = None) -> None:
+        edges = self.edges[name]
+        if edges[-1][1] != level:
+            edges.append((self.now if time is None else time, level))
+
+
+def _step_ns(clock_hz: float, steps_per_clock: int) -> int:
+    """Rounded up, so that the clock is never faster than asked."""
+    return math.ceil(1 / clock_hz / steps_per_clock / NANOSECOND - 1e-6)
+
+
+class I2cWires:
+    """SCL is low for three fifths of a clock, which meets both the 100 and 400 kHz limits."""
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        self._restarting = False
+        lines.add("SCL", 1)
+        lines.add("SDA", 1)
+
+    def draw(self, transfer: I2cTransfer, clock_hz: float, glitch: str | None) -> I2cTransfer:
+        """Draw a transfer, and return it with its times."""
+        lines, step = self._lines, _step_ns(clock_hz, 5)
+        restarted = self._restarting
+        lines.now += 0 if restarted else 20 * step
+        start = lines.now
+        lines.set("SDA", 0)
+        lines.now += 3 * step
+        whole = [transfer.address << 1 | transfer.read, *transfer.data][: len(transfer.acks)]
+        bits = "".join(
+            f"{byte:08b}{1 - ack}" for byte, ack in zip(whole, transfer.acks, strict=True)
+        )
+        if transfer.spare_bits:
+            bits += format(transfer.spare_value, f"0{transfer.spare_bits}b")
+        for number, bit in enumerate(bits):
+            self._clock(int(bit), step, glitch if number == len(bits) // 2 else None)
+            lines.now += 2 * step
+        self._restarting = transfer.ending == RESTART
+        self._clock(int(self._restarting), step, None)
+        lines.now += 3 * step
+        lines.set("SDA", 1)
+        return transfer._replace(start=start, end=lines.now, restarted=restarted)
+
+    def _clock(self, bit: int, step: int, glitch: str | None) -> None:
+        lines = self._lines
+        lines.set("SCL", 0)
+        lines.set("SDA", bit, lines.now + step)
+        if glitch:
+            level = bit if glitch == "SDA" else 0
+            lines.set(glitch, 1 - level, lines.now + 2 * step)
+            lines.set(glitch, level, lines.now + 2 * step + min(GLITCH_NS, step - 1))
+        lines.now += 3 * step
+        lines.set("SCL", 1)
+
+
+class SpiWires:
+    """Mode 0, with the chip's own names for the lines."""
+
+    def __init__(self, lines: Lines, chip: Chip) -> None:
+        self._lines = lines
+        self._names: Mapping[str, str] = {pin.role: pin.name for pin in chip.pins}
+        self._latch_pulse = chip.latch_pulse
+        self._selected_since = 0
+        self.lag_ns = 0
+        """How far the returned clock and data lag behind the master's clock."""
+        for role, name in self._names.items():
+            lines.add(name, int(role == "cs" and not chip.latch_pulse))
+
+    def draw(self, transfer: SpiTransfer, clock_hz: float, select_ns: int = 0) -> SpiTransfer:
+        """Draw a transfer, with the select line low for at least `select_ns`."""
+        lines, names, half = self._lines, self._names, _step_ns(clock_hz, 2)
+        lines.now += 8 * half
+        if not self._latch_pulse:
+            self._selected_since = lines.now
+            lines.set(names["cs"], 0)
+        start, held_until = self._selected_since, lines.now + select_ns
+        lines.now += half
+        first_clock = lines.now + half
+        for shift in reversed(range(transfer.bits)):
+            self._clock("clk", "mosi", (transfer.mosi or 0) >> shift & 1, lines.now, half)
+            self._clock(
+                "miso_clk", "miso", (transfer.miso or 0) >> shift & 1, lines.now + self.lag_ns, half
+            )
+            lines.now += 2 * half
+        lines.now = end = max(lines.now + half + self.lag_ns, held_until)
+        lines.set(names["cs"], 1)
+        if self._latch_pulse:
+            lines.now = self._selected_since = end + 2 * half
+            lines.set(names["cs"], 0)
+        return transfer._replace(
+            start=start,
+            end=end,
+            first_clock=first_clock if transfer.bits else start,
+            period=2 * half * (transfer.bits > 1),
+            miso_own_clock="miso_clk" in names,
+        )
+
+    def _clock(self, clock_role: str, data_role: str, bit: int, time: int, half: int) -> None:
+        self._lines.set(self._names[data_role], bit, time)
+        if clock_role in self._names:
+            self._lines.set(self._names[clock_role], 1, time + half)
+            self._lines.set(self._names[clock_role], 0, time + 2 * half)

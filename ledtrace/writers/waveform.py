@@ -1,0 +1,45 @@
+"""A stream of 0s and 1s to write, in either capture format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from ledtrace.errors import LedtraceError
+from ledtrace.readers.capture import Chunk
+from ledtrace.writers.output import PathLike, atomic_output
+
+VCD, SESSION = ".vcd", ".sr"
+
+
+class Waveform(NamedTuple):
+    names: Sequence[str]
+    tick_s: Fraction | None
+    chunks: Iterable[Chunk]
+    """Times start at 0, and every level is 0 or 1."""
+    end: int
+    """After the last edge, which sigrok would otherwise lose."""
+    comment: str = ""
+
+
+def format_of(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (VCD, SESSION):
+        raise LedtraceError(f"{path}: expected a name that ends in {VCD} or {SESSION}")
+    return suffix
+
+
+def write_capture(waveform: Waveform, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Write a .vcd or a .sr file, as its name says."""
+    if format_of(path) == VCD:
+        from ledtrace.writers.vcd import write_vcd as write
+    else:
+        from ledtrace.writers.session import write_session as write
+
+    with atomic_output(path, inputs) as stream:
+        try:
+            write(waveform, stream)
+        except OverflowError as error:
+            raise LedtraceError(f"{path}: {error}") from None

@@ -1,0 +1,197 @@
+"""Putting the decoders, with the models and construct, where sigrok looks for them."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from construct_models import CHIP_IDS
+from ledtrace import __version__
+from ledtrace.errors import LedtraceError
+from ledtrace.writers.output import PathLike, atomic_output
+from ledtrace_host.child_session import PYTHON_FILE
+
+MANIFEST = "ledtrace-files.json"
+"""In each decoder's folder: the files that `install` wrote, and `remove` may delete."""
+
+_BUNDLED_PACKAGES = ("construct", "construct_models", "ledtrace_host")
+_BUNDLE_README = """\
+ledtrace decoders {version} for PulseView and sigrok-cli
+
+Unpack the zip into the decoder folder, then restart PulseView:
+
+  Linux, macOS   ~/.local/share/libsigrokdecode/decoders
+  Windows        %LOCALAPPDATA%\\libsigrokdecode\\decoders
+
+If PulseView embeds a Python older than 3.8, as the Windows build does, also install Python 3.8 or
+later. It is started as `py` on Windows and `python3` elsewhere, or as LEDTRACE_PYTHON says.
+
+ledtrace and the bundled construct are under the MIT licence: see lib/LICENSE.* in each folder.
+"""
+
+
+def default_folder(platform: str = sys.platform, environ: Mapping[str, str] = os.environ) -> Path:
+    """The user's decoder folder, which needs no environment variable."""
+    if platform == "win32":
+        base = Path(environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
+    else:
+        # GLib, and so sigrok, follows the XDG rule on macOS too.
+        base = Path(environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+    return base / "libsigrokdecode" / "decoders"
+
+
+def install(folder: Path) -> None:
+    """Write, or bring up to date, one self-contained folder for each decoder."""
+    try:
+        for chip_id in CHIP_IDS:
+            target = folder / chip_id
+            if os.path.lexists(target) and not _is_ours_or_left_over(target):
+                raise LedtraceError(
+                    f"{target}: exists and was not written by ledtrace; move it away first"
+                )
+        shared = dict(_shared_files())
+        shared[f"lib/ledtrace_host/{PYTHON_FILE}"] = _lasting_python().encode()
+        folder.mkdir(parents=True, exist_ok=True)
+        for chip_id in CHIP_IDS:
+            _write_decoder(folder / chip_id, _decoder_files(chip_id, shared))
+    except OSError as error:
+        raise LedtraceError(f"{error.filename or folder}: cannot write: {error.strerror}") from None
+
+
+def remove(folder: Path) -> list[Path]:
+    """Delete what `install` wrote, and nothing else. Returns the decoders removed."""
+    removed = [folder / chip_id for chip_id in CHIP_IDS if (folder / chip_id / MANIFEST).is_file()]
+    try:
+        for target in removed:
+            _delete_files(target, _read_manifest(target))
+    except OSError as error:
+        raise LedtraceError(f"{error.filename}: cannot remove: {error.strerror}") from None
+    return removed
+
+
+def write_bundle(path: PathLike) -> None:
+    """A zip to unpack into the decoder folder of a machine without ledtrace."""
+    shared = dict(_shared_files())
+    with (
+        atomic_output(path) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as bundle,
+    ):
+        # Every entry of a decoder folder is imported, so even this text must be inside a decoder.
+        for chip_id in CHIP_IDS:
+            files = {**shared, "README.txt": _BUNDLE_README.format(version=__version__).encode()}
+            for name, content in _decoder_files(chip_id, files).items():
+                bundle.writestr(f"{chip_id}/{name}", content)
+
+
+def prove_loading(folder: Path) -> str | None:
+    """Run every decoder in sigrok-cli. Returns what it is, or None if it is not installed."""
+    program = shutil.which("sigrok-cli")
+    if program is None:
+        return None
+    from ledtrace.self_test import decode_samples
+
+    environment = dict(os.environ)
+    if folder != default_folder():
+        environment["SIGROKDECODE_DIR"] = str(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            decode_samples(program, environment, Path(scratch))
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise LedtraceError(f"{program}: the decoders could not be tried: {error}") from None
+    return program
+
+
+def _lasting_python() -> str:
+    """The running Python, outside a virtual environment that may be deleted."""
+    base = getattr(sys, "_base_executable", "")
+    return base if base and os.path.isfile(base) else sys.executable
+
+
+def _package_folder(name: str) -> Path:
+    spec = importlib.util.find_spec(name)
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent
+
+
+def _python_files(folder: Path) -> Iterator[tuple[str, bytes]]:
+    for path in sorted(folder.rglob("*.py")):
+        yield path.relative_to(folder).as_posix(), path.read_bytes()
+
+
+def _licence(distribution: str) -> bytes:
+    with suppress(importlib.metadata.PackageNotFoundError):
+        for file in importlib.metadata.files(distribution) or ():
+            if file.name.upper().startswith("LICENSE"):
+                return file.read_binary()
+    in_checkout = _package_folder(distribution).parent / "LICENSE"
+    if in_checkout.is_file():
+        return in_checkout.read_bytes()
+    raise LedtraceError(f"the licence file of {distribution} is missing; reinstall it with pip")
+
+
+def _shared_files() -> Iterator[tuple[str, bytes]]:
+    for package in _BUNDLED_PACKAGES:
+        for name, content in _python_files(_package_folder(package)):
+            yield f"lib/{package}/{name}", content
+    for distribution in ("construct", "ledtrace"):
+        yield f"lib/LICENSE.{distribution}", _licence(distribution)
+
+
+def _decoder_files(chip_id: str, shared: Mapping[str, bytes]) -> dict[str, bytes]:
+    package = _package_folder("ledtrace")
+    in_wheel, in_checkout = package / "bundled_decoders", package.parent / "decoders"
+    source = in_checkout if not in_wheel.is_dir() else in_wheel
+    files = {**dict(_python_files(source / chip_id)), **shared}
+    manifest = {"version": __version__, "files": sorted(files)}
+    return {MANIFEST: json.dumps(manifest, indent=0).encode(), **files}
+
+
+def _is_ours_or_left_over(target: Path) -> bool:
+    return (target / MANIFEST).is_file() or (target.is_dir() and not any(target.iterdir()))
+
+
+def _write_decoder(target: Path, files: Mapping[str, bytes]) -> None:
+    """Stage the files first, so that a full disk leaves the old decoder working."""
+    old = _read_manifest(target) if (target / MANIFEST).is_file() else []
+    with tempfile.TemporaryDirectory(prefix=".ledtrace-", dir=target.parent) as staging:
+        for name, content in files.items():
+            path = Path(staging, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        _delete_files(target, old)
+        for name in files:
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            Path(staging, name).replace(target / name)
+
+
+def _read_manifest(target: Path) -> list[str]:
+    try:
+        names = json.loads((target / MANIFEST).read_bytes())["files"]
+        paths = [PurePosixPath(name) for name in names]
+    except (ValueError, KeyError, TypeError):
+        raise LedtraceError(f"{target / MANIFEST}: damaged; delete the folder by hand") from None
+    inside = target.resolve()
+    return [str(path) for path in paths if inside in (target / path).resolve().parents]
+
+
+def _delete_files(target: Path, names: list[str]) -> None:
+    folders = {target}
+    for name in (*names, MANIFEST):
+        path = target / name
+        path.unlink(missing_ok=True)
+        for compiled in path.parent.glob(f"__pycache__/{path.stem}.*.pyc"):
+            compiled.unlink()
+        folders |= {path.parent / "__pycache__", *(p for p in path.parents if target in p.parents)}
+    for folder in sorted(folders, key=lambda path: len(path.parts), reverse=True):
+        with suppress(OSError):
+            folder.rmdir()

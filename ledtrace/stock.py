@@ -1,0 +1,36 @@
+"""How sigrok's stock decoder must be set up below each of ours."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from construct_models.chip import SPI, Chip
+
+
+def stock_options(chip: Chip) -> dict[str, int]:
+    return {"wordsize": chip.word_size} if chip.bus == SPI else {}
+
+
+def stock_channels(names: Mapping[str, str]) -> list[dict[str, str]]:
+    """The channels of each stock decoder, from channel names by role.
+
+    Data that comes back with its own clock needs a second decoder.
+    """
+    if "miso_clk" not in names:
+        return [dict(names)]
+    sending = {role: names[role] for role in ("clk", "mosi", "cs")}
+    if "miso" not in names:
+        return [sending]
+    return [sending, {"clk": names["miso_clk"], "miso": names["miso"], "cs": names["cs"]}]
+
+
+def sigrok_cli_stack(
+    chip: Chip, channels: Mapping[str, str], options: Mapping[str, str] | None = None
+) -> str:
+    """The argument of sigrok-cli's -P."""
+    stock = {**channels, **stock_options(chip)}
+    layers = ((chip.bus, stock), (chip.id, options or {}))
+    return ",".join(
+        ":".join([name, *(f"{key}={value}" for key, value in settings.items())])
+        for name, settings in layers
+    )

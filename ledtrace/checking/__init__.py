@@ -1,0 +1,1 @@
+"""Verdicts: what a capture must show, and whether it does."""

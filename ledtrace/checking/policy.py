@@ -1,0 +1,51 @@
+"""How the findings of one capture are judged."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from construct_models import CHIP_IDS, load_chip
+from construct_models.errors import unknown_name
+from construct_models.events import ERROR, Rule
+
+if TYPE_CHECKING:
+    from ledtrace.checking.assertions import Assertion
+
+ASSERTION = Rule(
+    "assertion",
+    ERROR,
+    "An assertion of the project file fails, or the capture never shows its value.",
+    "A value that was never seen cannot be vouched for.",
+    "Mend the firmware or the assertion; for a value never shown, record its write or set "
+    "start=reset.",
+    replay_only=True,
+)
+EXPECTATION = Rule(
+    "expectation",
+    ERROR,
+    "A finding that the project file expects is missing, or comes another number of times.",
+    "A capture that is meant to show a fault must go on showing it.",
+    "Update `expect` if the change is intended.",
+    replay_only=True,
+)
+PROJECT_RULES = (ASSERTION, EXPECTATION)
+
+
+@dataclass(frozen=True)
+class Policy:
+    fail_on: str = ERROR
+    ignore: frozenset[str] = frozenset()
+    severities: Mapping[str, str] = field(default_factory=dict)
+    expected: Mapping[str, int | None] = field(default_factory=dict)
+    """How often each rule must be broken; None for at least once."""
+    assertions: tuple[Assertion, ...] = ()
+
+
+def known_rule(name: str) -> str:
+    """The name of a rule of any chip, as it is spelled."""
+    names = sorted({rule.name for chip_id in CHIP_IDS for rule in load_chip(chip_id).rules})
+    if name.strip().lower() not in names:
+        raise unknown_name("rule", name, names)
+    return name.strip().lower()

@@ -1,0 +1,65 @@
+"""The outcome of checking one capture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from construct_models.events import SEVERITIES
+from ledtrace.records import Finding
+from ledtrace.snapshot import DeviceState
+
+if TYPE_CHECKING:
+    from ledtrace.checking.detail import Detail
+
+PASS, FAIL, UNREADABLE = "pass", "fail", "unreadable"
+EXIT_STATUS = {PASS: 0, FAIL: 1, UNREADABLE: 2}
+
+
+class Reported(NamedTuple):
+    """A finding in a report."""
+
+    finding: Finding
+    count: int = 1  # type: ignore[assignment]
+    """More than 1 where it also stands for later ones of its rule that were left out."""
+    expected: bool = False
+
+    def fails(self, fail_on: str) -> bool:
+        severe = SEVERITIES.index(self.finding.severity) <= SEVERITIES.index(fail_on)
+        return severe and not self.expected
+
+
+@dataclass(frozen=True)
+class CaptureReport:
+    path: str
+    fail_on: str
+    error: str | None = None
+    """Why the file, or the rest of it, could not be read."""
+    devices: Sequence[DeviceState] = ()
+    reported: Sequence[Reported] = ()
+    """In time order."""
+    channels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For each protocol, the channel of each pin."""
+    remarks: Sequence[str] = ()
+    assertions_held: Sequence[str] = ()
+    detail: Detail | None = None
+    """What only the HTML report needs."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [entry.finding for entry in self.reported]
+
+    @property
+    def failures(self) -> list[Reported]:
+        return [entry for entry in self.reported if entry.fails(self.fail_on)]
+
+    @property
+    def verdict(self) -> str:
+        if self.error is not None:
+            return UNREADABLE
+        return FAIL if self.failures else PASS
+
+
+def exit_status(reports: Iterable[CaptureReport]) -> int:
+    return max((EXIT_STATUS[report.verdict] for report in reports), default=2)

@@ -1,0 +1,60 @@
+"""Counting findings in flat memory, and applying a policy to them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from construct_models.events import NOTE
+from ledtrace.checking.policy import EXPECTATION, Policy
+from ledtrace.checking.report import Reported
+from ledtrace.records import DeviceId, Finding, Moment
+
+KEPT_PER_RULE = 100
+
+
+class Tally:
+    """Keeps the first findings of each rule, severity and device, and counts the rest."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[str, str, DeviceId], list[Finding]] = {}
+        self._counts: Counter[tuple[str, str, DeviceId]] = Counter()
+
+    def add(self, finding: Finding) -> None:
+        key = finding.rule, finding.severity, finding.device
+        count = self._counts[key] = self._counts[key] + 1
+        if count <= KEPT_PER_RULE:
+            self._kept.setdefault(key, []).append(finding)
+
+    def counts(self) -> Iterator[tuple[str, DeviceId, int]]:
+        return ((rule, device, count) for (rule, _, device), count in self._counts.items())
+
+    def judge(self, policy: Policy, absent: Collection[DeviceId], start: Moment) -> list[Reported]:
+        """The findings to report. `absent` devices were only probed, so their NACKs are notes."""
+        totals: Counter[str] = Counter()
+        reported = []
+        for key, findings in self._kept.items():
+            rule, severity, device = key
+            totals[rule] += self._counts[key]
+            if rule in policy.ignore:
+                continue
+            severity = NOTE if device in absent else policy.severities.get(rule, severity)
+            counts = [1] * (len(findings) - 1) + [self._counts[key] - len(findings) + 1]
+            reported += [
+                Reported(finding._replace(severity=severity), count, rule in policy.expected)
+                for finding, count in zip(findings, counts, strict=True)
+            ]
+        for rule, wanted in policy.expected.items():
+            if totals[rule] == 0 if wanted is None else totals[rule] != wanted:
+                times = "at least 1" if wanted is None else wanted
+                message = f"Expected {times} {rule} finding(s), found {totals[rule]}."
+                name, severity, *_ = EXPECTATION
+                finding = Finding(start, DeviceId(""), name, severity, message, EXPECTATION.fix)
+                reported.append(Reported(finding))
+        return sorted(reported, key=_order)
+
+
+def _order(entry: Reported) -> tuple[int, str, int, int, str]:
+    finding = entry.finding
+    chip, index, address = finding.device
+    return finding.when.start_tick, chip, index, address or 0, finding.rule

@@ -1,0 +1,135 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+
+from construct_models import CHIP_IDS
+from construct_models.errors import UsageError
+from construct_models.events import SEVERITIES
+from construct_models.units import parse_integer, parse_quantity
+from ledtrace import __version__
+
+_FILE_HELP = "a VCD, .sr, CSV or FST capture; - for standard input"
+_EXIT_STATUS = "Exit status: 0 passed, 1 findings or differences, 2 unusable input or arguments."
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ledtrace",
+        description=f"Decode and check bus captures of LED drivers: {', '.join(CHIP_IDS)}.",
+        epilog=_EXIT_STATUS,
+    )
+    parser.add_argument("--version", action="version", version=f"ledtrace {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *formats: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_STATUS)
+        if formats:
+            sub.add_argument("--format", choices=formats, default=formats[0])
+        return sub
+
+    decode = command("decode", "list transactions in engineering units", "text", "jsonl", "csv")
+    decode.add_argument("file", help=_FILE_HELP)
+
+    check = command("check", "validate captures against the state models", "text", "json")
+    check.add_argument("paths", nargs="*", default=["."], metavar="FILE|DIR", help="default: .")
+    check.add_argument(
+        "--fail-on", choices=SEVERITIES, help="the mildest that fails (default: error)"
+    )
+    check.add_argument("--ignore", action="append", default=[], metavar="RULE", help="repeatable")
+    check.add_argument("--junit", metavar="F", help="also write JUnit XML")
+    check.add_argument("--html", metavar="F", help="also write a self-contained page")
+    check.add_argument(
+        "--jobs", type=_checked(_job_count), metavar="N", help="default: one per core"
+    )
+
+    state = command("state", "show registers and outputs at a moment", "text", "json")
+    state.add_argument("file", help=_FILE_HELP)
+    state.add_argument(
+        "--at", type=_quantity("s"), metavar="TIME", help="such as 1.5ms; default: the end"
+    )
+
+    info = command("info", "show a file's format, channels and I2C addresses", "text", "json")
+    info.add_argument("file", help=_FILE_HELP)
+
+    diff = command("diff", "compare the settings and writes of two captures", "text", "json")
+    diff.add_argument("a", metavar="A")
+    diff.add_argument("b", metavar="B")
+
+    view = command("view", "open a capture in PulseView with the decoders stacked")
+    view.add_argument("file", help=_FILE_HELP)
+    view.add_argument(
+        "--save", metavar="F.sr", help="write F.sr and F.pvs, and do not start PulseView"
+    )
+
+    convert = command("convert", "write a capture as .sr or plain VCD for sigrok")
+    convert.add_argument("input", metavar="IN", help=_FILE_HELP)
+    convert.add_argument("output", metavar="OUT", help="ends in .sr or .vcd")
+
+    for sub in (decode, check, state, info, diff, view, convert):
+        _add_capture_flags(sub)
+
+    install = command("install", "put the decoders where PulseView and sigrok-cli look")
+    install.add_argument("--dir", metavar="D", help="another decoder folder")
+    action = install.add_mutually_exclusive_group()
+    action.add_argument("--zip", metavar="F", help="write a bundle for a machine without ledtrace")
+    action.add_argument("--remove", action="store_true", help="remove what install wrote")
+
+    explain = command("explain", "the reference: a chip, a register, a value or a rule")
+    explain.add_argument("chip", nargs="?", metavar="CHIP")
+    explain.add_argument("topic", nargs="?", metavar="REGISTER|RULE")
+    explain.add_argument("value", nargs="*", metavar="VALUE")
+
+    synth = command("synth", "make a synthetic capture from a scenario")
+    synth.add_argument("scenario", metavar="SCENARIO")
+    synth.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .vcd or .sr")
+    return parser
+
+
+def _add_capture_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-P",
+        "--protocol",
+        dest="protocols",
+        action="append",
+        default=[],
+        metavar="NAME[:key=value]...",
+        help="a chip, i2c or spi, with channels and options; repeatable. "
+        "Default: the project file's chips, or else I2C chips found by address",
+    )
+    parser.add_argument(
+        "--samplerate",
+        type=_quantity("Hz"),
+        metavar="RATE",
+        help="such as 24MHz, if the file has none",
+    )
+    project = parser.add_mutually_exclusive_group()
+    project.add_argument(
+        "--project", default=True, metavar="F", help="default: the nearest ledtrace.toml"
+    )
+    project.add_argument(
+        "--no-project", dest="project", action="store_false", help="use no ledtrace.toml"
+    )
+
+
+def _checked(parse: Callable[[str], float]) -> Callable[[str], float]:
+    def checked(text: str) -> float:
+        try:
+            return parse(text)
+        except UsageError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+def _quantity(unit: str) -> Callable[[str], float]:
+    return _checked(lambda text: parse_quantity(text, unit, bare=True))
+
+
+def _job_count(text: str) -> int:
+    count = parse_integer(text, 1024)
+    if not count:
+        raise UsageError("expected at least 1")
+    return count

@@ -1,0 +1,87 @@
+"""`ledtrace info`."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+
+from construct_models.units import format_value
+from ledtrace.api import info
+from ledtrace.cli.common import job_for, progress_bar
+from ledtrace.errors import LedtraceError
+from ledtrace.reports.json_report import SCHEMA_VERSION
+from ledtrace.reports.style import aligned, counted, printable
+from ledtrace.survey import CaptureInfo
+
+
+def run(arguments: Namespace) -> int:
+    # The project's channels are left out: this command is how one finds that they are wrong.
+    samplerate_hz = job_for(arguments, arguments.file).samplerate_hz
+    with progress_bar(arguments.file) as progress:
+        found = info(
+            arguments.file, arguments.protocols, samplerate_hz=samplerate_hz, progress=progress
+        )
+    print(
+        json.dumps(_json(found), indent=1)
+        if arguments.format == "json"
+        else "\n".join(_lines(found))
+    )
+    if found.damage:
+        raise LedtraceError(found.damage)
+    return 0
+
+
+def _lines(found: CaptureInfo) -> Iterator[str]:
+    yield printable(found.path)
+    if found.tick_s is None or found.length_s is None:
+        length, resolution = counted(found.length_ticks, "sample"), "unknown; --samplerate gives it"
+    else:
+        length, resolution = format_value(found.length_s, "s"), format_value(found.tick_s, "s")
+        if period_s := found.sample_period_s:
+            resolution += (
+                f"; edges fit a sample rate of {format_value(float(f'{1 / period_s:.4g}'), 'Hz')}"
+            )
+    yield from aligned([("Format", found.format), ("Length", length), ("Resolution", resolution)])
+    yield "Channels"
+    yield from aligned(
+        (
+            c.label,
+            counted(found.edges.get(c.signal, 0), "edge") if c.logic else "not a logic signal",
+        )
+        for c in found.channels
+    )
+    if found.addresses is None:
+        yield "I2C addresses: no SCL and SDA found by name; -P i2c:scl=NAME:sda=NAME gives them"
+        return
+    yield "I2C addresses" + ": none" * (not found.addresses)
+    yield from aligned(
+        (
+            f"0x{use.address:02X}",
+            counted(use.transfers, "transfer"),
+            f"{use.acknowledged:,} ACKed",
+            use.chip or "",
+        )
+        for use in found.addresses
+    )
+
+
+def _json(found: CaptureInfo) -> dict[str, object]:
+    return {
+        "schema": SCHEMA_VERSION,
+        "path": found.path,
+        "format": found.format,
+        "length_s": found.length_s,
+        "tick_s": found.tick_s,
+        "sample_period_s": found.sample_period_s,
+        "channels": [
+            {
+                "name": c.path,
+                "bits": len(c.bits) or 1,
+                "edges": found.edges.get(c.signal, 0) if c.logic else None,
+            }
+            for c in found.channels
+        ],
+        "addresses": found.addresses and [use._asdict() for use in found.addresses],
+        "damage": found.damage,
+    }

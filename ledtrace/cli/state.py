@@ -1,0 +1,70 @@
+"""`ledtrace state`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+
+from construct_models.rules import NO_TRAFFIC
+from construct_models.units import format_value
+from ledtrace.api import open_replay, tick_at
+from ledtrace.cli import complain
+from ledtrace.cli.common import job_for, progress_bar
+from ledtrace.records import Finding
+from ledtrace.reports.json_report import SCHEMA_VERSION, device_json, readings_json
+from ledtrace.reports.state_text import output_rows, register_rows, unknown_register_count
+from ledtrace.reports.style import Style, aligned, counted
+from ledtrace.snapshot import DeviceState
+
+_OUTPUTS_PER_LINE = 4
+
+
+def run(arguments: Namespace) -> int:
+    job = job_for(arguments, arguments.file)
+    with open_replay(job.path, job.protocols, job.samplerate_hz, annotate=False) as replay:
+        with progress_bar(job.path) as progress:
+            records = replay.records(progress=progress, until=tick_at(replay, arguments.at))
+            missing = [r for r in records if isinstance(r, Finding) and r.rule == NO_TRAFFIC.name]
+        states = replay.device_states()
+        moment = "the end" if arguments.at is None else format_value(arguments.at, "s")
+        if arguments.format == "json":
+            devices = [
+                {
+                    **device_json(s),
+                    "fields": readings_json(s.fields),
+                    "outputs": readings_json(s.outputs),
+                }
+                for s in states
+            ]
+            print(
+                json.dumps(
+                    {"schema": SCHEMA_VERSION, "time_s": arguments.at, "devices": devices}, indent=1
+                )
+            )
+        else:
+            for state in states:
+                print("\n".join(_lines(state, moment)))
+        # Before its first transfer, a chip that was asked for still has its starting state.
+        lacking = bool(missing) and (arguments.at is None or not states)
+        for finding in missing if lacking else ():
+            complain(f"{replay.capture.name}: up to {moment}: {finding.message}")
+        if not states and not missing:
+            complain("a raw bus has no state; name a chip with -P")
+            return 2
+    return int(lacking)
+
+
+def _lines(state: DeviceState, moment: str) -> Iterator[str]:
+    title = Style(sys.stdout)("bold", str(state.device))
+    yield f"{title} at {moment}, after {counted(state.transactions, 'transaction')}"
+    yield from aligned(register_rows(state))
+    if unknown := unknown_register_count(state):
+        yield f"  {counted(unknown, 'register')} unknown"
+    cells = [f"{name} = {text}" for name, text in output_rows(state)]
+    if cells:
+        cells += [""] * (-len(cells) % _OUTPUTS_PER_LINE)
+        yield "  Outputs:"
+        starts = range(0, len(cells), _OUTPUTS_PER_LINE)
+        yield from aligned((cells[n : n + _OUTPUTS_PER_LINE] for n in starts), "    ")

@@ -1,0 +1,12 @@
+"""`ledtrace synth`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from ledtrace.synth import synthesize_file
+
+
+def run(arguments: Namespace) -> int:
+    synthesize_file(arguments.scenario, arguments.output)
+    return 0

@@ -1,0 +1,55 @@
+"""The JSON report. `report.schema.json` beside this file describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from construct_models.units import Reading
+from ledtrace.checking.report import CaptureReport, Reported
+from ledtrace.snapshot import DeviceState
+
+SCHEMA_VERSION = 1
+
+
+def reports_json(reports: Iterable[CaptureReport]) -> dict[str, object]:
+    return {"schema": SCHEMA_VERSION, "captures": [_capture_json(report) for report in reports]}
+
+
+def device_json(state: DeviceState) -> dict[str, object]:
+    return {
+        **state.device._asdict(),
+        "transactions": state.transactions,
+        "registers": state.registers,
+    }
+
+
+def readings_json(readings: Mapping[str, Reading]) -> dict[str, object]:
+    return {name: {"values": r.values, "unit": r.unit} for name, r in readings.items()}
+
+
+def _capture_json(report: CaptureReport) -> dict[str, object]:
+    return {
+        "path": report.path,
+        "verdict": report.verdict,
+        "error": report.error,
+        "remarks": report.remarks,
+        "channels": report.channels,
+        "devices": [device_json(state) for state in report.devices],
+        "findings": [_finding_json(entry) for entry in report.reported],
+        "assertions_held": report.assertions_held,
+    }
+
+
+def _finding_json(entry: Reported) -> dict[str, object]:
+    finding = entry.finding
+    return {
+        "rule": finding.rule,
+        "severity": finding.severity,
+        **finding.device._asdict(),
+        "time_s": finding.time_s,
+        "tick": finding.when.start_tick,
+        "message": finding.message,
+        "advice": finding.advice,
+        "count": entry.count,
+        "expected": entry.expected,
+    }

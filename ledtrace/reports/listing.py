@@ -1,0 +1,133 @@
+"""The records of `ledtrace decode`, as text, JSON lines or CSV."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Callable, Sequence
+from typing import TextIO
+
+from ledtrace.records import Finding, I2cPhase, Record, SpiFrame, StateChange, Transaction
+from ledtrace.replay import Replay
+from ledtrace.reports.style import Style, printable, time_decimals, time_text
+
+CSV_COLUMNS = (
+    *("start_s", "end_s", "start_tick", "type", "chip", "index", "address"),
+    *("kind", "name", "register", "value", "text"),
+)
+_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_TIME_WIDTH = 15
+
+
+def record_text(record: Record) -> str:
+    if isinstance(record, Finding):
+        return f"{record.rule}: {record.message}"
+    if isinstance(record, I2cPhase):
+        items = [f"0x{record.address:02X} {'read' if record.read else 'write'}"]
+        items += [f"{byte:02X}" for byte in record.data]
+        nacks = {position for position, ack in enumerate(record.acks) if not ack}
+        return " ".join(f"{item} NACK" if n in nacks else item for n, item in enumerate(items))
+    if isinstance(record, SpiFrame):
+        lines = (("MOSI", record.mosi), ("MISO", record.miso))
+        words = [f"{name} {_hex_words(line, record.word_size)}" for name, line in lines if line]
+        return "  ".join([f"{record.bits} bits", *words])
+    return record.text
+
+
+def record_json(record: Record) -> dict[str, object]:
+    when = record.when
+    times = {"start_s": when.start_s, "end_s": when.end_s}
+    if when.start_s is None:
+        times |= {"start_tick": when.start_tick, "end_tick": when.end_tick}
+    if isinstance(record, I2cPhase):
+        return {
+            **times,
+            "address": record.address,
+            "read": record.read,
+            "data": record.data,
+            "acks": record.acks,
+        }
+    if isinstance(record, SpiFrame):
+        return {**times, "bits": record.bits, "mosi": record.mosi, "miso": record.miso}
+    common = {**times, **record.device._asdict()}
+    if isinstance(record, StateChange):
+        return {"type": "state", **common, "text": record.text}
+    content = record._asdict()
+    del content["when"], content["device"]
+    if isinstance(record, Transaction):
+        return {"type": "transaction", **common, **content, "fields": dict(record.fields)}
+    return {"type": "finding", **common, **content}
+
+
+def text_writer(stream: TextIO, replay: Replay) -> Callable[[Record], None]:
+    style, decimals = Style(stream), time_decimals(replay.tick_s)
+    width = max(
+        len(station.protocol.name) + (5 if station.addresses else 3 if station.model else 0)
+        for station in replay.stations
+    )
+    chained = {s.protocol.name: s.model for s in replay.stations if s.model and not s.addresses}
+
+    def write(record: Record) -> None:
+        text = record_text(record)
+        if isinstance(record, I2cPhase | SpiFrame):
+            source = "i2c" if isinstance(record, I2cPhase) else "spi"
+        else:
+            chip, index, _ = record.device
+            in_chain = chip in chained and len(chained[chip].devices) > 1
+            source = f"{chip}#{index}" if in_chain else str(record.device)
+        if isinstance(record, Finding):
+            text = f"{style(record.severity, record.severity)} {text}"
+        elif isinstance(record, StateChange):
+            text = style("dim", f"-> {text}")
+        stream.write(
+            f"{time_text(record.when, decimals):>{_TIME_WIDTH}}  {source:<{width}}  {text}\n"
+        )
+
+    return write
+
+
+def jsonl_writer(stream: TextIO, _: Replay) -> Callable[[Record], None]:
+    def write(record: Record) -> None:
+        stream.write(json.dumps(record_json(record)) + "\n")
+
+    return write
+
+
+def csv_writer(stream: TextIO, _: Replay) -> Callable[[Record], None]:
+    writer = csv.DictWriter(stream, CSV_COLUMNS, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+
+    def write(record: Record) -> None:
+        row = {
+            **record_json(record),
+            "start_tick": record.when.start_tick,
+            "text": record_text(record),
+        }
+        if isinstance(record, Finding):
+            row |= {"kind": record.severity, "name": record.rule}
+        elif isinstance(record, I2cPhase):
+            row |= {"type": "i2c", "kind": "read" if record.read else "write"}
+        elif isinstance(record, SpiFrame):
+            row |= {"type": "spi"}
+        for column in ("address", "register", "value"):
+            if row.get(column) is not None:
+                row[column] = f"0x{row[column]:02X}"
+        writer.writerow({key: spreadsheet_safe(cell) for key, cell in row.items()})
+
+    return write
+
+
+def spreadsheet_safe(cell: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" + printable(cell) if _FORMULA_START.match(cell) else printable(cell)
+
+
+def _hex_words(words: Sequence[int | None], size: int) -> str:
+    digits = (size + 3) // 4
+    return " ".join("?" * digits if word is None else f"{word:0{digits}X}" for word in words)
+
+
+WRITERS = {"text": text_writer, "jsonl": jsonl_writer, "csv": csv_writer}

@@ -1,0 +1,63 @@
+"""Text for a terminal: colour where one shows it, and users' text made harmless."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+from ledtrace.records import Moment
+
+_COLOURS = {
+    "error": "1;31",
+    "fail": "1;31",
+    "unreadable": "1;35",
+    "warning": "1;33",
+    "note": "36",
+    "pass": "1;32",
+    "dim": "2",
+    "bold": "1",
+}
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """With control characters, and bytes that were no text, spelled out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+class Style:
+    def __init__(self, stream: TextIO | None = None) -> None:
+        on_terminal = stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+        self._coloured = on_terminal and not os.environ.get("NO_COLOR")
+
+    def __call__(self, role: str, text: str) -> str:
+        return f"\x1b[{_COLOURS[role]}m{text}\x1b[0m" if self._coloured else text
+
+
+def time_decimals(tick_s: float | None) -> int:
+    """The decimals of a millisecond that a capture's tick fills."""
+    return 0 if not tick_s else min(6, max(3, math.ceil(-math.log10(tick_s * 1e3) - 1e-9)))
+
+
+def time_text(when: Moment, decimals: int = 4) -> str:
+    if when.start_s is None:
+        return f"sample {when.start_tick}"
+    return f"{when.start_s * 1e3:.{decimals}f} ms"
+
+
+def aligned(rows: Iterable[Sequence[str]], indent: str = "  ") -> list[str]:
+    table = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        (
+            indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        ).rstrip()
+        for row in table
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,65 @@
+"""The reports of `ledtrace check`, as text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from ledtrace.checking.report import FAIL, PASS, UNREADABLE, CaptureReport, Reported
+from ledtrace.reports.style import Style, counted, printable, time_text
+
+SHOWN_PER_RULE = 5
+
+
+def report_lines(report: CaptureReport, style: Style, with_error: bool = True) -> Iterator[str]:
+    verdict = style(report.verdict, report.verdict)
+    activity = activity_text(report)
+    yield f"{printable(report.path)}: {verdict}" + (f" ({activity})" if activity else "")
+    if report.error and with_error:
+        yield f"  {printable(report.error.removeprefix(f'{report.path}: '))}"
+    yield from (f"  {remark}" for remark in report.remarks)
+    yield from finding_lines(report.reported, style)
+
+
+def activity_text(report: CaptureReport) -> str:
+    by_chip: dict[str, list[int]] = {}
+    for state in report.devices:
+        by_chip.setdefault(str(state.device._replace(index=0)), []).append(state.transactions)
+    parts = [
+        f"{name}{f' x{len(counts)}' * (len(counts) > 1)}: {counted(sum(counts), 'transaction')}"
+        for name, counts in by_chip.items()
+    ]
+    if report.assertions_held:
+        parts.append(f"{counted(len(report.assertions_held), 'assertion')} held")
+    return "; ".join(parts)
+
+
+def finding_lines(reported: Sequence[Reported], style: Style) -> Iterator[str]:
+    """The first few findings of each rule, with its advice once, and a count of the rest."""
+    seen: Counter[tuple[str, str]] = Counter()
+    left_out: Counter[tuple[str, str]] = Counter()
+    for finding, count, expected in reported:
+        key = finding.severity, finding.rule
+        seen[key] += 1
+        if seen[key] > SHOWN_PER_RULE and finding.rule not in ("assertion", "expectation"):
+            left_out[key] += count
+            continue
+        left_out[key] += count - 1
+        label = style("dim" if expected else finding.severity, f"{finding.severity} {finding.rule}")
+        place = ", ".join(filter(None, (time_text(finding.when), str(finding.device))))
+        yield f"  {label} at {place}{' (expected)' * expected}"
+        yield f"    {printable(finding.message)}"
+        if seen[key] == 1 and not expected:
+            yield style("dim", f"    What to do: {finding.advice}")
+    for (severity, rule), count in left_out.items():
+        if count:
+            yield f"  {style(severity, f'{severity} {rule}')}: {count:,} more"
+
+
+def summary_text(reports: Sequence[CaptureReport]) -> str:
+    verdicts = Counter(report.verdict for report in reports)
+    words = {PASS: "passed", FAIL: "failed", UNREADABLE: "unreadable"}
+    parts = [
+        f"{verdicts[verdict]:,} {word}" for verdict, word in words.items() if verdicts[verdict]
+    ]
+    return f"{counted(len(reports), 'capture')}: {', '.join(parts)}"

@@ -123,11 +123,23 @@ class ChipDecoder(srd.Decoder):
             self._session.close()
 
     def _put_side_by_side(self, annotations: "list[Any]") -> "None":
-        """Share a span among the states or findings on it, which would hide each other."""
-        places = [(first, last, number == _STATE) for first, last, number, _ in annotations]
-        for position, (first, last, number, texts) in enumerate(annotations):
-            count = places.count(places[position])
-            rank = places[:position].count(places[position])
-            left = first + (last - first) * rank // count
-            right = first + (last - first) * (rank + 1) // count
-            self.put(left, right, self._out_ann, [number, texts])
+        """Where states or findings overlap and would hide each other, share out their room."""
+        for is_state in (True, False):
+            row = [item for item in annotations if (item[2] == _STATE) == is_state]
+            for left, right, members in _overlapping(row):
+                for rank, (_, _, number, texts) in enumerate(members):
+                    first = left + (right - left) * rank // len(members)
+                    last = left + (right - left) * (rank + 1) // len(members)
+                    self.put(first, last, self._out_ann, [number, texts])
+
+
+def _overlapping(annotations: "list[Any]") -> "list[Any]":
+    """Groups as `[first sample, last sample, members in their given order]`."""
+    groups = []  # type: list[Any]
+    for position, item in sorted(enumerate(annotations), key=lambda pair: pair[1][0]):
+        if groups and item[0] < groups[-1][1]:
+            groups[-1][1] = max(groups[-1][1], item[1])
+            groups[-1][2].append(position)
+        else:
+            groups.append([item[0], item[1], [position]])
+    return [(left, right, [annotations[n] for n in sorted(group)]) for left, right, group in groups]

@@ -44,10 +44,10 @@ def shown_by_sigrok(decoders, path, stack, env=None):
     ]
 
 
-def by_row(shown):
-    """The order within a row counts; the host interleaves rows its own way."""
-    rows = {"state": 1, "error": 2, "warning": 2, "note": 2}
-    return sorted(shown, key=lambda item: rows.get(item[0], 0))
+def comparable(shown):
+    """Transactions in their order. The host draws states and findings from left to right."""
+    placed = ("state", "error", "warning", "note")
+    return [i for i in shown if i[0] not in placed], sorted(i for i in shown if i[0] in placed)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -59,7 +59,7 @@ def test_same_transactions_states_and_findings(decoders, name):
         shown = [item for stack in stacks for item in shown_by_sigrok(decoders, job.path, stack)]
         assert expected
         if len(stacks) == 1:
-            assert by_row(shown) == by_row(expected)
+            assert comparable(shown) == comparable(expected)
         else:
             # Each of two stock decoders sees one direction, and either may infer the chain.
             assert sorted(i for i in shown if i[0] != "state") == sorted(

@@ -31,7 +31,9 @@ class I2cDevice(RegisterDevice):
     def handle_empty(self, transfer: I2cTransfer) -> None:
         """The address was NACKed, or nothing followed it."""
         direction = "read" if transfer.read else "write"
-        if transfer.acks[0]:
+        if transfer.acks[0] and transfer.spare_bits:
+            self.show_other(f"Unfinished {direction}", "Unfinished", "?")
+        elif transfer.acks[0]:
             self.show_other(f"Probe: address 0x{self.address:02X} answers", "Probe", "P")
         else:
             self.show_other(f"No answer to a {direction}", "No answer", "N")

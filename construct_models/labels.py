@@ -132,4 +132,5 @@ def _is_flag(field: Field) -> bool:
 def _field_texts(field: Field, text: str, code: int) -> tuple[str, ...]:
     shortest = text if len(text) <= len(str(code)) else str(code)
     named = f"{field.name} = {text}"
-    return f"{named}: {field.meaning}", named, f"{field.name}={text}", text, shortest
+    flag = [field.name] if code and _is_flag(field) else []
+    return f"{named}: {field.meaning}", named, f"{field.name}={text}", *flag, text, shortest

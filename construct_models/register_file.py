@@ -51,12 +51,16 @@ class RegisterFile:
     def mismatch(self, register: Register, value: int) -> int:
         """The known bits from which a read of `value` differs."""
         address = register.address
-        return (self.value[address] ^ value) & self.known[address] & register.readback_mask
+        checked = self.known[address] & register.readback_mask
+        # After one wrong read of a constant, its true value is still right.
+        if not (value ^ register.reset_value) & register.constant_mask:
+            checked &= ~register.constant_mask
+        return (self.value[address] ^ value) & checked
 
     def learn(self, register: Register, value: int, tick: int) -> None:
         """Take the value read, so that one fault gives one finding."""
         address, mask = register.address, register.readback_mask
-        if self.mismatch(register, value) or mask & ~self.known[address]:
+        if ((self.value[address] ^ value) | ~self.known[address]) & mask:
             self.value[address] = self.value[address] & ~mask | value & mask
             self.known[address] |= mask
             self.origin[address] = (READ_BEFORE, tick)

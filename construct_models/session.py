@@ -14,6 +14,8 @@ from construct_models.events import Binary, Event, Finding, Transaction
 from construct_models.labels import CACHE_SIZE, narrowing
 from construct_models.transfers import I2cTransfer, SpiTransfer
 
+_FINDING_WIDTHS = (110, 80, 60, 42)
+
 
 class Session:
     """One decoder's model."""
@@ -67,6 +69,7 @@ class Session:
             texts = (
                 f"{place}{name}: {message} {event.rule.fix}",
                 f"{place}{name}: {message}",
+                *(_shortened(f"{place}{name}: {message}", width) for width in _FINDING_WIDTHS),
                 f"{severity}: {name}",
                 name,
                 "i" if severity == "note" else "!",
@@ -95,6 +98,10 @@ class Session:
             _placed(place if event.kind == "state" else "", event.texts),
             None,
         ]
+
+
+def _shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3].rpartition(" ")[0] + "..."
 
 
 def _placed(place: str, texts: Sequence[str]) -> list[str]:

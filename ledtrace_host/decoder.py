@@ -10,15 +10,16 @@ MYPY = False
 if MYPY:
     from typing import Any
 
+# PulseView takes each colour from the position here: this order makes only errors red.
 _CLASSES = (
     ("write", "Write"),
     ("read", "Read"),
     ("command", "Command"),
     ("other", "Other transaction"),
-    ("pointer", "Register selection"),
+    ("reply-field", "Reply field"),
     ("field", "Field"),
     ("reply", "Reply"),
-    ("reply-field", "Reply field"),
+    ("pointer", "Register selection"),
     ("state", "State change"),
     ("error", "Error"),
     ("warning", "Warning"),

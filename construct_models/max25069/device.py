@@ -48,6 +48,8 @@ _STRINGS_TIMED_BY = {
     ]
     for register in STATE_REGISTERS
 }
+_PARITY_FLAG = DEVICE_FAULT._replace(fix="Mend that write; this read has cleared the flag.")
+_RESET_FLAG = DEVICE_FAULT._replace(fix="Nothing, if a power-up was expected before this read.")
 _FIRST_WRITE = byte_span(0, 2)
 
 
@@ -327,7 +329,7 @@ class Max25069(I2cDevice):
         if register is TFT_FAULT2:
             self.otp.verify(failed=bool(flags & _NVFLT.mask))
             if self.parity_failed and flags & _PAR_ERR.mask:
-                self.report(DEVICE_FAULT, "par_err confirms the earlier parity error.", span, NOTE)
+                self.report(_PARITY_FLAG, "par_err confirms the earlier parity error.", span, NOTE)
                 flags &= ~_PAR_ERR.mask
             self.parity_failed = False
         elif register is BL_DIAG:
@@ -336,7 +338,7 @@ class Max25069(I2cDevice):
                 again = (
                     " again; its registers are unknown from here" if self.reset_flag_read else ""
                 )
-                self.report(DEVICE_FAULT, f"hw_rst: the chip has powered up{again}.", span, NOTE)
+                self.report(_RESET_FLAG, f"hw_rst: the chip has powered up{again}.", span, NOTE)
                 if self.reset_flag_read:
                     self.forget()
             self.reset_flag_read = True

@@ -39,6 +39,8 @@ class Station:
         self.model: Model | None = chip and chip.new_model(protocol.chip_options, tick_s, annotate)
         self.objected = False
         """The model has given an error or a warning."""
+        self.last_events: list[events.Event] = []
+        """Those of the latest transfer, with their clock numbers, for drawing it."""
         self._latch_pulse = bool(chip and chip.latch_pulse)
 
     @property
@@ -84,7 +86,8 @@ class Station:
         assert self.model is not None
         name = self.protocol.name
         records: list[Record] = []
-        for event in self.model.take_events():
+        self.last_events = self.model.take_events()
+        for event in self.last_events:
             if isinstance(event, events.Finding):
                 self.objected |= event.severity != events.NOTE
                 records.append(
@@ -101,7 +104,7 @@ class Station:
                 kind, texts, _, index, target, register, value, fields = event
                 device = DeviceId(name, index, address)
                 records.append(
-                    Transaction(when, device, kind, texts[0], target, register, value, fields)
+                    Transaction(when, device, kind, texts[0], target, register, value, dict(fields))
                 )
             elif isinstance(event, events.Annotation) and event.kind == events.STATE:
                 records.append(

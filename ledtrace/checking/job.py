@@ -98,7 +98,7 @@ def _check(job: Job, replay: Replay, progress: Progress | None) -> CaptureReport
         replay.channel_names(),
         replay.remarks(),
         held,
-        recorder and recorder.finish(reported),
+        recorder.finish(reported) if recorder else None,
     )
 
 

@@ -30,5 +30,9 @@ def output_rows(state: DeviceState) -> list[tuple[str, str]]:
 
 
 def _known_fields(register: Register, state: DeviceState) -> list[str]:
-    readings = ((field.name, state.fields.get(field.name)) for field in register.shown_fields)
-    return [f"{name} = {reading.text}" for name, reading in readings if reading and reading.values]
+    readings = ((field, state.fields.get(field.name)) for field in register.shown_fields)
+    return [
+        f"{field.name} = {reading.text if field.scale else field.text(int(reading.values[0]))}"
+        for field, reading in readings
+        if reading and reading.values
+    ]

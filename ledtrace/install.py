@@ -59,13 +59,25 @@ def install(folder: Path) -> None:
                 raise LedtraceError(
                     f"{target}: exists and was not written by ledtrace; move it away first"
                 )
-        shared = dict(_shared_files())
-        shared[f"lib/ledtrace_host/{PYTHON_FILE}"] = _lasting_python().encode()
+        shared = _installed_shared_files()
         folder.mkdir(parents=True, exist_ok=True)
         for chip_id in CHIP_IDS:
             _write_decoder(folder / chip_id, _decoder_files(chip_id, shared))
     except OSError as error:
         raise LedtraceError(f"{error.filename or folder}: cannot write: {error.strerror}") from None
+
+
+def is_current(folder: Path) -> bool:
+    """Whether `install` would change nothing."""
+    shared = _installed_shared_files()
+    try:
+        return all(
+            (folder / chip_id / name).read_bytes() == content
+            for chip_id in CHIP_IDS
+            for name, content in _decoder_files(chip_id, shared).items()
+        )
+    except OSError:
+        return False
 
 
 def remove(folder: Path) -> list[Path]:
@@ -145,6 +157,10 @@ def _shared_files() -> Iterator[tuple[str, bytes]]:
             yield f"lib/{package}/{name}", content
     for distribution in ("construct", "ledtrace"):
         yield f"lib/LICENSE.{distribution}", _licence(distribution)
+
+
+def _installed_shared_files() -> dict[str, bytes]:
+    return {**dict(_shared_files()), f"lib/ledtrace_host/{PYTHON_FILE}": _lasting_python().encode()}
 
 
 def _decoder_files(chip_id: str, shared: Mapping[str, bytes]) -> dict[str, bytes]:

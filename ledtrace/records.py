@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from construct_models.events import ERROR
+from construct_models.rules import NO_TRAFFIC, UNKNOWN_LEVEL
+
 
 class Moment(NamedTuple):
     """A stretch of a capture, in seconds and in the file's own ticks."""
@@ -58,6 +61,11 @@ class Finding(NamedTuple):
     @property
     def time_s(self) -> float | None:
         return self.when.start_s
+
+    @property
+    def leaves_a_hole(self) -> bool:
+        """The traffic could not be decoded here, or there is none."""
+        return self.severity == ERROR and self.rule in (NO_TRAFFIC.name, UNKNOWN_LEVEL.name)
 
 
 class I2cPhase(NamedTuple):

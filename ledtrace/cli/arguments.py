@@ -61,6 +61,9 @@ def make_parser() -> argparse.ArgumentParser:
     view = command("view", "open a capture in PulseView with the decoders stacked")
     view.add_argument("file", help=_FILE_HELP)
     view.add_argument(
+        "--at", type=_quantity("s"), metavar="TIME", help="default: the first finding"
+    )
+    view.add_argument(
         "--save", metavar="F.sr", help="write F.sr and F.pvs, and do not start PulseView"
     )
 
@@ -80,7 +83,8 @@ def make_parser() -> argparse.ArgumentParser:
     explain = command("explain", "the reference: a chip, a register, a value or a rule")
     explain.add_argument("chip", nargs="?", metavar="CHIP")
     explain.add_argument("topic", nargs="?", metavar="REGISTER|RULE")
-    explain.add_argument("value", nargs="*", metavar="VALUE")
+    # The remainder, so that "-8V" is a value and no flag.
+    explain.add_argument("value", nargs=argparse.REMAINDER, metavar="VALUE")
 
     synth = command("synth", "make a synthetic capture from a scenario")
     synth.add_argument("scenario", metavar="SCENARIO")

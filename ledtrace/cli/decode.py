@@ -5,8 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 
-from construct_models.events import ERROR
-from construct_models.rules import NO_TRAFFIC, UNKNOWN_LEVEL
+from construct_models.rules import NO_TRAFFIC
 from ledtrace.api import open_replay
 from ledtrace.cli import complain
 from ledtrace.cli.common import job_for, progress_bar
@@ -32,11 +31,7 @@ def run(arguments: Namespace) -> int:
         latest = None
         for record in replay.records(progress=progress):
             if isinstance(record, Finding):
-                if record.severity == ERROR and record.rule in (
-                    NO_TRAFFIC.name,
-                    UNKNOWN_LEVEL.name,
-                ):
-                    status = 1
+                status |= record.leaves_a_hole
                 if raw_bus or record.rule == NO_TRAFFIC.name:
                     complaints += 1
                     if complaints <= _MOST_COMPLAINTS:

@@ -1,0 +1,51 @@
+"""`ledtrace view`."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+from ledtrace.cli import complain
+from ledtrace.cli.common import job_for, progress_bar
+from ledtrace.errors import LedtraceError
+from ledtrace.install import default_folder, install, is_current
+from ledtrace.pulseview import PROGRAM_VARIABLE, find_pulseview
+from ledtrace.reports.style import printable
+from ledtrace.view import prepare
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.save is not None:
+        _prepare(arguments, Path(arguments.save))
+        print(f"Wrote {printable(arguments.save)} and, beside it, its set-up for PulseView.")
+        return 0
+    program = find_pulseview()
+    if program is None:
+        raise LedtraceError(
+            "PulseView was not found. Install it (apt-get install pulseview, or from sigrok.org), "
+            f"or set {PROGRAM_VARIABLE} to its path"
+        )
+    with tempfile.TemporaryDirectory(prefix="ledtrace-", ignore_cleanup_errors=True) as folder:
+        # PulseView shows this name on its tab.
+        session = Path(folder, Path(arguments.file).name.partition(".")[0].strip("-") or "capture")
+        session = session.with_suffix(".sr")
+        _prepare(arguments, session)
+        if not is_current(default_folder()):
+            install(default_folder())
+            complain(f"installed the decoders in {default_folder()}")
+        # No scan for devices, and none of the files that were open last time.
+        command = [program, "--dont-scan", "--clean", "--input-file", str(session)]
+        result = subprocess.run(command, stderr=subprocess.PIPE, text=True, errors="replace")
+    if result.returncode:
+        said = next(iter(result.stderr.strip().splitlines()), "no message")
+        raise LedtraceError(f"{program} ended with status {result.returncode}: {said}")
+    return 0
+
+
+def _prepare(arguments: Namespace, session: Path) -> None:
+    with progress_bar(arguments.file) as progress:
+        _, remarks = prepare(job_for(arguments, arguments.file), session, arguments.at, progress)
+    for remark in remarks:
+        complain(remark)

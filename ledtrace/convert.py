@@ -1,0 +1,256 @@
+"""Any readable capture as one that stock sigrok decodes properly."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ledtrace.buses.base import changes_only
+from ledtrace.channels import Wire
+from ledtrace.errors import LedtraceError
+from ledtrace.protocol import Protocol
+from ledtrace.readers.capture import UNKNOWN, Capture, Chunk, Levels, Line, Ticks
+from ledtrace.records import Finding
+from ledtrace.replay import Progress, Replay
+from ledtrace.reports.style import counted
+from ledtrace.spool import Spool, StreamedCapture
+from ledtrace.writers.output import PathLike, check_output
+from ledtrace.writers.session import MOST_CHANNELS, MOST_SAMPLES
+from ledtrace.writers.waveform import VCD, Waveform, format_of, write_capture
+
+_COARSEST_PERIOD_S = Fraction(1, 100_000)
+"""For an inexact grid: far below the milliseconds that the rules about waits need."""
+_FINEST_PERIOD_S = Fraction(1, 10**15)
+# With no chip to ask, edges this close may break an SPI limit, and are kept to the nanosecond.
+_NEAR_A_LIMIT_S, _NANOSECOND = Fraction(60, 10**9), Fraction(1, 10**9)
+
+
+class Conversion(NamedTuple):
+    names: Sequence[str]
+    period_s: Fraction | None
+    samples: int
+    origin_s: float
+    """The original's time at the new time 0."""
+    protocols: Sequence[Protocol]
+    """The chips that are present, with their channels under the new names."""
+    remarks: Sequence[str]
+
+
+def convert(
+    capture: Capture,
+    output: PathLike,
+    protocols: Sequence[Protocol] = (),
+    most_samples: int = MOST_SAMPLES,
+    progress: Progress | None = None,
+) -> Conversion:
+    """Write `output`. Channels beside the bus are dropped if they need over `most_samples`."""
+    as_vcd = format_of(output) == VCD
+    check_output(output, [capture.name])
+    if as_vcd and capture.tick_s is None:
+        raise LedtraceError(
+            f"{capture.name}: has no sample rate, which a VCD needs; give --samplerate"
+        )
+    bus_wires, protocols = _bus_wires(capture, protocols)
+    others = _other_wires(capture, bus_wires)
+    remarks = []
+    if skipped := sum(bool(c.bits) or not c.logic for c in capture.channels):
+        remarks.append(f"Left out {counted(skipped, 'vector or analog channel')}.")
+    if len(bus_wires) + len(others) > MOST_CHANNELS and bus_wires:
+        remarks.append(f"Left out {counted(len(others), 'channel')} beside the bus: too many.")
+        others = []
+    wires = [*bus_wires, *others]
+    if not 0 < len(wires) <= MOST_CHANNELS:
+        raise LedtraceError(
+            f"{capture.name}: {len(wires)} one-bit channels; expected 1 to {MOST_CHANNELS}. "
+            "Name the bus with -P to keep only that"
+        )
+    with closing(Spool()) as spool:
+        remarks += _fill(spool, capture, wires, progress)
+        edges = _Edges(spool, capture, [wire.name for wire in wires])
+        if bus_wires and others and edges.length // (edges.shortest_gap or 1) > most_samples:
+            remarks.append(f"Left out {counted(len(others), 'channel')} beside the bus: too fast.")
+            edges = _Edges(spool, capture, [wire.name for wire in bus_wires])
+        ratio, present = edges.choose_grid(protocols, as_vcd)
+        period_s, end = edges.period_s(ratio), edges.end(ratio)
+        write_capture(
+            Waveform(edges.names, period_s, edges.chunks(ratio), end), output, [capture.name]
+        )
+    return Conversion(
+        edges.names, period_s, end, float(edges.origin * (capture.tick_s or 0)), present, remarks
+    )
+
+
+def _bus_wires(
+    capture: Capture, protocols: Sequence[Protocol]
+) -> tuple[list[Wire], list[Protocol]]:
+    """The wires of the buses under distinct names, and the protocols with those names."""
+    try:
+        stations = Replay(capture, protocols, annotate=False).stations
+    except LedtraceError:
+        if protocols:
+            raise
+        return [], []
+    names: dict[Line, str] = {}
+    for wire in (wire for station in stations for wire in station.wires.values()):
+        if wire.line not in names:
+            names[wire.line] = _distinct(wire.name, set(names.values()))
+    renamed = []
+    for station in stations:
+        channels = {pin.role: "none" for pin in station.protocol.pins}
+        channels |= {role: names[wire.line] for role, wire in station.wires.items()}
+        renamed.append(station.protocol._replace(channels=channels))
+    return [Wire(name, line) for line, name in names.items()], renamed
+
+
+def _other_wires(capture: Capture, bus_wires: Sequence[Wire]) -> list[Wire]:
+    lines, names = {wire.line for wire in bus_wires}, {wire.name for wire in bus_wires}
+    wires = []
+    for channel in capture.channels:
+        if channel.logic and not channel.bits and Line(channel.signal) not in lines:
+            name = _distinct(channel.path if channel.name in names else channel.name, names)
+            wires.append(Wire(name, Line(channel.signal)))
+            lines.add(Line(channel.signal))
+            names.add(name)
+    return wires
+
+
+def _distinct(name: str, taken: set[str]) -> str:
+    """A name that is also usable in sigrok-cli's -P."""
+    name = "_".join(name.replace(":", " ").replace(",", " ").replace("=", " ").split()) or "_"
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _fill(
+    spool: Spool, capture: Capture, wires: Sequence[Wire], progress: Progress | None
+) -> list[str]:
+    """Spool the lines with `z` as high, and `x` as the level before it."""
+    last = [UNKNOWN] * len(wires)
+    held: set[str] = set()
+    for times, levels in capture.chunks([wire.line for wire in wires]):
+        resolved = []
+        for number, level in enumerate(levels):
+            unknown = level == UNKNOWN
+            level = (level & 1).astype(np.uint8)
+            if unknown.any():
+                source = np.maximum.accumulate(np.where(unknown, 0, np.arange(1, len(level) + 1)))
+                level = np.concatenate([[last[number]], level]).astype(np.uint8)[source]
+                if (level[unknown] != UNKNOWN).any():
+                    held.add(wires[number].name)
+            last[number] = int(level[-1])
+            resolved.append(level)
+        spool.add(Chunk(times, resolved))
+        if progress:
+            progress(capture.progress())
+    if not held:
+        return []
+    return [
+        f"sigrok has no x: where {', '.join(sorted(held))} is unknown, the level before is kept."
+    ]
+
+
+class _Edges:
+    """The first spooled lines, as many as `names`, on any coarser grid."""
+
+    def __init__(self, spool: Spool, capture: Capture, names: Sequence[str]) -> None:
+        self.names = names
+        self._spool, self._capture = spool, capture
+        length = capture.end - capture.start
+        self.origin = 0 if 0 <= capture.start <= length else capture.start
+        self.length = capture.end - self.origin
+        # A line that starts unknown starts at its first real level, so as to add no edge.
+        self._first_levels = [UNKNOWN] * len(names)
+        for _, levels in spool:
+            for number, level in enumerate(levels[: len(names)]):
+                if self._first_levels[number] == UNKNOWN:
+                    self._first_levels[number] = int(level[np.argmax(level != UNKNOWN)])
+        self.shortest_gap = self._common_step = self._last_edge = 0
+        for times, _ in self.chunks(Fraction(1)):
+            gaps = np.diff(times, prepend=self._last_edge)
+            gaps = gaps[gaps > 0]
+            if len(gaps):
+                self.shortest_gap = min(self.shortest_gap or self.length, int(gaps.min()))
+                self._common_step = math.gcd(self._common_step, int(np.gcd.reduce(gaps)))
+            self._last_edge = int(times[-1])
+
+    def period_s(self, ratio: Fraction) -> Fraction | None:
+        return self._capture.tick_s and self._capture.tick_s / ratio
+
+    def end(self, ratio: Fraction) -> int:
+        return max(math.floor(self.length * ratio), math.floor(self._last_edge * ratio) + 1)
+
+    def chunks(self, ratio: Fraction) -> Iterator[Chunk]:
+        """The changes, with `ratio` new ticks for each old one."""
+        last: list[int] | None = None
+        for times, levels in self._spool:
+            known = [_known(*pair) for pair in zip(levels, self._first_levels, strict=False)]
+            times, rows = changes_only(Chunk(times - self.origin, known))
+            skip = last == [int(level[0]) for level in rows]
+            if last is None:
+                times = np.concatenate([[0], times[1:]])
+            last = [int(level[-1]) for level in rows]
+            if len(times) > skip:
+                yield Chunk(_scaled(times[skip:], ratio), [level[skip:] for level in rows])
+
+    def choose_grid(
+        self, protocols: Sequence[Protocol], as_vcd: bool
+    ) -> tuple[Fraction, list[Protocol]]:
+        """The coarsest grid that keeps the edges apart and leaves the findings as they are."""
+        wanted, present = self._replay(protocols, Fraction(1), self._capture.sample_period_s)
+        ratio = Fraction(1, self._common_step or max(1, self.length))
+        for ratio, exact in self._grids(bool(present), as_vcd):
+            stated = None if as_vcd else self.period_s(ratio)
+            if exact or not present or self._replay(protocols, ratio, stated)[0] == wanted:
+                break
+        return ratio, present
+
+    def _grids(self, chips_known: bool, as_vcd: bool) -> Iterator[tuple[Fraction, bool]]:
+        """Ratios from coarse to fine, and whether each moves no edge."""
+        tick_s = self._capture.tick_s
+        if tick_s is None:
+            return
+        step_s = tick_s * (self._common_step or 1)
+        coarsest = min(tick_s * (self.shortest_gap or 1), _COARSEST_PERIOD_S)
+        if not chips_known and coarsest < _NEAR_A_LIMIT_S:
+            coarsest = min(coarsest, _NANOSECOND)
+        periods = {
+            m * _FINEST_PERIOD_S * 10**n for n in range(15) for m in ((1,) if as_vcd else (1, 2, 5))
+        }
+        if not as_vcd and (1 / step_s).denominator == 1:
+            periods.add(step_s)
+        for period_s in sorted(periods, reverse=True):
+            exact = step_s % period_s == 0
+            if exact or period_s <= coarsest:
+                # A tenth of the original's own step is as faithful as a copy can be.
+                yield tick_s / period_s, exact or period_s <= step_s / 10
+
+    def _replay(
+        self, protocols: Sequence[Protocol], ratio: Fraction, stated_period_s: Fraction | None
+    ) -> tuple[Counter[tuple[str, str]], list[Protocol]]:
+        if not protocols:
+            return Counter(), []
+        capture = StreamedCapture(
+            self.names, self.period_s(ratio), self.end(ratio), lambda: self.chunks(ratio)
+        )
+        capture.name, capture.sample_period_s = self._capture.name, stated_period_s
+        replay = Replay(capture, protocols, annotate=False)
+        findings = Counter((r.rule, r.severity) for r in replay.records() if isinstance(r, Finding))
+        return findings, [s.protocol for s in replay.stations if s.protocol.asked or s.devices]
+
+
+def _known(level: Levels, first: int) -> Levels:
+    return np.where(level == UNKNOWN, first & 1, level).astype(np.uint8)
+
+
+def _scaled(times: Ticks, ratio: Fraction) -> Ticks:
+    """`times * ratio`, rounded down, without overflow on the way."""
+    whole, rest = np.divmod(times, ratio.denominator)
+    scaled: Ticks = whole * ratio.numerator + rest * ratio.numerator // ratio.denominator
+    return scaled

@@ -1,0 +1,111 @@
+"""The reference tables of a chip, for `ledtrace explain` and for the manual."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from construct_models.chip import I2C, Chip
+from construct_models.layout import Field, Register
+from construct_models.units import format_value
+from ledtrace.buses.timing import meaning_of
+from ledtrace.protocol import GLITCH
+from ledtrace.stock import sigrok_cli_stack, stock_channels
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def bits_text(field: Field) -> str:
+    return (
+        str(field.shift) if field.width == 1 else f"{field.shift + field.width - 1}-{field.shift}"
+    )
+
+
+def reset_text(field: Field) -> str:
+    return "-" if field.reset is None else field.text(field.reset, 0)
+
+
+def pin_table(chip: Chip) -> Table:
+    return Table(
+        ("Pin", "Key in -P", "Meaning"),
+        [
+            (
+                pin.name,
+                " or ".join((pin.role, *pin.keys)),
+                pin.meaning + " (optional)" * (not pin.required),
+            )
+            for pin in chip.pins
+        ],
+    )
+
+
+def sigrok_commands(chip: Chip) -> list[str]:
+    names = {pin.role: pin.name for pin in chip.pins}
+    return [
+        f"sigrok-cli -i FILE.sr -P {sigrok_cli_stack(chip, channels)} -A {chip.id}"
+        for channels in stock_channels(names)
+    ]
+
+
+def option_table(chip: Chip) -> Table:
+    options = (*chip.options, *([GLITCH] if chip.bus == I2C else []))
+    return Table(
+        ("Option", "Default", "Choices", "Meaning"),
+        [(o.name, str(o.default), ", ".join(o.choices), o.meaning) for o in options],
+    )
+
+
+def register_table(chip: Chip) -> Table:
+    return Table(
+        ("Address", "Register", "Meaning"),
+        [(f"0x{r.address:02X}", r.name, r.meaning) for r in chip.registers],
+    )
+
+
+def field_table(register: Register) -> Table:
+    return Table(
+        ("Bits", "Field", "Access", "Reset", "Meaning", "Values"),
+        [
+            (bits_text(f), f.name, f.access.value, reset_text(f), f.meaning, f.describe_values())
+            for f in register.shown_fields
+        ],
+    )
+
+
+def output_table(chip: Chip) -> Table:
+    """One row for each family of outputs, such as duty1 to duty6."""
+    families: dict[str, list[int]] = {}
+    for position, output in enumerate(chip.outputs):
+        families.setdefault(output.name.rstrip("0123456789"), []).append(position)
+    rows = []
+    for positions in families.values():
+        first, last = chip.outputs[positions[0]], chip.outputs[positions[-1]]
+        name = first.name if first is last else f"{first.name} to {last.name}"
+        rows.append(
+            (name, first.unit, first.meaning + " Likewise for the others." * (first is not last))
+        )
+    return Table(("Output", "Unit", "Meaning"), rows)
+
+
+def rule_table(chip: Chip) -> Table:
+    return Table(
+        ("Rule", "Severity", "When"),
+        [(r.name, r.severity, r.when + " Replay only." * r.replay_only) for r in chip.rules],
+    )
+
+
+def limit_table(chip: Chip) -> Table:
+    return Table(
+        ("Limit", "Symbol", "At least"),
+        [
+            (
+                meaning_of(limit.parameter),
+                limit.symbol,
+                format_value(float(f"{limit.shortest_s:.4g}"), "s"),
+            )
+            for limit in chip.limits
+        ],
+    )

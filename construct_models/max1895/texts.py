@@ -1,0 +1,86 @@
+"""How the MAX1895's transactions and state changes are worded."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from construct_models import labels
+from construct_models.events import FIELD, WRITE, Annotation, Event
+from construct_models.max1895 import outputs
+from construct_models.max1895.commands import BY_COMMAND
+from construct_models.max1895.registers import BRIGHT, BRIGHT_STATUS, SHMD
+from construct_models.register_file import RegisterFile
+from construct_models.transfers import I2C_CLOCKS_PER_BYTE, Span, byte_span
+from construct_models.units import format_value
+
+
+@lru_cache(maxsize=labels.CACHE_SIZE)
+def access_events(
+    kind: str, command: int, value: int, mindac_v: float | None, receive_byte: bool, remark: str
+) -> tuple[Event, ...]:
+    """The transaction and its fields. `remark` says why a write did not simply take effect."""
+    register = BY_COMMAND[command]
+    position = 2 if kind == WRITE else 1
+    span = byte_span(0, position)
+    transaction = labels.register_transaction(kind, register, value, None, span, 0, remark)
+    details = ["Receive Byte"] if receive_byte else []
+    if command != register.address:
+        details.append(f"command 0x{command:02X}")
+    if register is BRIGHT or (register is BRIGHT_STATUS and kind == WRITE):
+        code = register["bright"].code_in(value)
+        if code != value:
+            details.append(f"byte 0x{value:02X}")
+        if not remark:
+            details.append(f"duty {format_value(outputs.duty_percent(code, mindac_v), '%')}")
+    if details:
+        long = transaction.texts[0]
+        opening = f"{long[:-1]}; " if long.endswith(")") else f"{long} ("
+        texts = labels.narrowing((f"{opening}{', '.join(details)})", *transaction.texts))
+        transaction = transaction._replace(texts=tuple(texts))
+    first_clock = position * I2C_CLOCKS_PER_BYTE
+    fields = labels.field_annotations(register, value, None, first_clock, FIELD, kind == WRITE)
+    return (transaction, *fields)
+
+
+@lru_cache(maxsize=None)
+def command_annotation(command: int) -> Annotation:
+    register, number = BY_COMMAND[command], f"0x{command:02X}"
+    alias = "" if command == register.address else f", the same as 0x{register.address:02X}"
+    texts = (f"Command {number}: {register.name}{alias}", register.name, number)
+    return Annotation(FIELD, texts, _data_bits(1))
+
+
+def extra_byte_annotation(position: int, value: int) -> Annotation:
+    byte = f"0x{value:02X}"
+    return Annotation(FIELD, (f"Extra byte {byte}", f"{byte}?", "?"), _data_bits(position))
+
+
+@lru_cache(maxsize=labels.CACHE_SIZE)
+def brightness_texts(code: int | None, mindac_v: float | None) -> tuple[str, ...]:
+    if code is None:
+        return "Brightness unknown", "?"
+    duty = format_value(outputs.duty_percent(code, mindac_v), "%")
+    long = f"Brightness {code} of 31: duty {duty}"
+    if mindac_v is not None:
+        vifb_mv = outputs.vifb_mv(code, mindac_v)
+        long += f", IFB {format_value(vifb_mv, 'mV')}"
+        if vifb_mv < outputs.LOWEST_SAFE_VIFB_MV:
+            long += f" (under {outputs.LOWEST_SAFE_VIFB_MV} mV the chip may see a lamp-out)"
+    return long, f"Brightness {code}", str(code)
+
+
+def lamp_texts(file: RegisterFile, sus: str) -> tuple[str, ...]:
+    if file.get(SHMD["status1"]) == 0:
+        return "Lamp off: lamp-out is latched until a shutdown", "Lamp out", "Out"
+    levels = {mode: level for level, mode in outputs.modes(file, sus).items()}
+    if None in levels:
+        return "Lamp state unknown", "Lamp?", "?"
+    if len(levels) == 1:
+        return ("Lamp on", "On") if outputs.ON in levels else ("Lamp off", "Off")
+    on, off = levels[outputs.ON], levels[outputs.OFF]
+    return f"Lamp on while SH/SUS is {on}, off while it is {off}", f"On if SUS {on}", "SUS"
+
+
+def _data_bits(position: int) -> Span:
+    first, ack = byte_span(position)
+    return first, ack - 1

@@ -1,0 +1,24 @@
+from ledtrace_host.i2c import I2cDecoder
+
+
+class Decoder(I2cDecoder):
+    id = "max1895"
+    name = "MAX1895"
+    longname = "Maxim MAX1895"
+    desc = "CCFL backlight controller on SMBus."
+    outputs = ["max1895"]
+    options = (
+        {
+            "id": "start",
+            "desc": "State at the start of the capture",
+            "default": "unknown",
+            "values": ("unknown", "reset"),
+        },
+        {
+            "id": "sus",
+            "desc": "Level of the SH/SUS pin",
+            "default": "unknown",
+            "values": ("unknown", "low", "high"),
+        },
+        {"id": "mindac", "desc": "MINDAC pin: 0 to 2 V, or vcc", "default": "unknown"},
+    )

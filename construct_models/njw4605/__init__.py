@@ -1,0 +1,64 @@
+"""NJW4605: 3-channel white LED driver with a boost converter, on I2C."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from construct_models.chip import I2C, I2C_PINS, Chip, Limit
+from construct_models.i2c import I2cModel
+from construct_models.njw4605 import dimmer, fade, framing
+from construct_models.njw4605.device import Njw4605
+from construct_models.njw4605.driver import Njw4605Driver
+from construct_models.njw4605.outputs import OUTPUTS
+from construct_models.njw4605.registers import CHANNELS, REGISTERS
+from construct_models.njw4605.rules import RULES
+from construct_models.options import START, quantity_option
+
+CHIP = Chip(
+    id="njw4605",
+    name="NJW4605",
+    title="3-channel white LED backlight driver",
+    overview=(
+        "It boosts the supply for three LED strings and dims them together, at once or in a fade "
+        "that it runs by itself. A write is the address, a register number and data bytes, each "
+        "with an odd-parity bit on top. During a fade the chip is busy and NACKs new settings. "
+        "Reads use a different register map, which holds only BUSY and fault flags, and the first "
+        "byte of every read is a dummy."
+    ),
+    datasheet="New Japan Radio NJW4605-T, with its application manual (Japanese)",
+    bus=I2C,
+    pins=I2C_PINS,
+    options=(
+        START,
+        quantity_option("fosc", "650 kHz", "Hz", 300e3, 1.5e6, "Oscillator frequency"),
+        quantity_option("riset", "10 kOhm", "Ohm", 8e3, 80e3, "Resistor on the ISET pin"),
+    ),
+    registers=REGISTERS,
+    outputs=OUTPUTS,
+    plots=("duty", "current", *(f"mean{n}" for n in CHANNELS)),
+    rules=RULES,
+    limits=(
+        Limit("period", "1/fSCL", 1 / 400e3),
+        Limit("low", "tLOW", 1300e-9),
+        Limit("high", "tHIGH", 600e-9),
+        Limit("data_setup", "tSU,DAT", 100e-9),
+        Limit("start_setup", "tSU,STA", 600e-9),
+        Limit("start_hold", "tHD,STA", 600e-9),
+        Limit("stop_setup", "tSU,STO", 600e-9),
+        Limit("bus_free", "tBUF", 1300e-9),
+    ),
+    assumptions=(*framing.ASSUMPTIONS, *fade.ASSUMPTIONS, *dimmer.ASSUMPTIONS),
+    misprints=(
+        "Bit 5 of 0x03 is OCP, as in section 9.1; section 9.5 prints a second OCPTIM there.",
+        "The OCPTIM table gives a fault output to the pulse-by-pulse mode only; the text under it "
+        "and section 8 give it to the timer latch.",
+        "Section 2.1 allows 100 mA a channel, the recommended conditions 80 mA. `riset` goes down "
+        "to 8 kOhm, which is 100 mA.",
+        "Section 9.10.1 names a fade as the only cause of a NACK on data; bad parity is another.",
+    ),
+    model=partial(I2cModel, device_type=Njw4605),
+    driver=Njw4605Driver,
+    clock_hz=400e3,
+    sample_statement="current 40 mA",
+    addresses=(0x31,),
+)

@@ -1,0 +1,63 @@
+"""The rules of the NJW4605."""
+
+from __future__ import annotations
+
+from construct_models import rules as shared
+from construct_models.events import ERROR, WARNING, Rule
+
+PARITY = Rule(
+    "parity",
+    ERROR,
+    "A written data byte has an even number of ones.",
+    "The chip refuses that byte and everything after it in the transfer.",
+    "Set bit 7 of each data byte so that its ones are odd, and send the transfer again.",
+    "9 Serial interface: parity bit",
+)
+BUSY_WRITE = Rule(
+    "busy-write",
+    WARNING,
+    "A byte with good parity is NACKed while a fade runs or may run.",
+    "During a fade the chip takes data for RUN (0x07) only, so the setting is lost.",
+    "Poll BUSY until it is 0, or stop the fade with START = 0; then write again.",
+    "9.8.1 Starting and stopping gradual dimming",
+)
+DUMMY_ONLY_READ = Rule(
+    "dummy-only-read",
+    WARNING,
+    "A read ends after its first byte.",
+    "That byte is a dummy. Firmware that takes it for the register sees neither BUSY nor faults.",
+    "Read one byte more, and discard the first.",
+    "9.10.2 Read mode",
+)
+STALE_FLAGS = Rule(
+    "stale-flags",
+    WARNING,
+    "With `start=reset`, flags are read before the first clear. A note if that same read goes on "
+    "to clear them.",
+    "Power-up can latch flags for faults that never happened.",
+    "Read CLEAR (0x03) once after power-up, and trust only later reads.",
+    "9.9 Reading faults and BUSY",
+)
+READBACK_MISMATCH = shared.READBACK_MISMATCH._replace(
+    when="A bit that is always 0 reads as 1. Settings cannot be read back.",
+    reason="The chip did not send this byte, or the bus changed it.",
+    fix="Check for a second device at this address, then the supply and the signal quality.",
+    section="9.9 Reading faults and BUSY",
+)
+
+RULES = (
+    READBACK_MISMATCH,
+    shared.NO_ACK.at("9.10.1 Write mode")._replace(
+        fix="Check the chip's supply and its EN pin, and retry the transfer."
+    ),
+    shared.UNKNOWN_REGISTER.at("9.1 Instruction table; 9.9 Reading faults and BUSY"),
+    shared.INCOMPLETE.at("9.10 Data input timing"),
+    shared.DEVICE_FAULT.at("8 Protection circuits; 9.9 Reading faults and BUSY"),
+    PARITY,
+    BUSY_WRITE,
+    DUMMY_ONLY_READ,
+    STALE_FLAGS,
+    shared.TIMING.at("Electrical characteristics: I2C bus timing"),
+    shared.GLITCH,
+    *shared.REPLAY_RULES,
+)

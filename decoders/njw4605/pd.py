@@ -1,0 +1,19 @@
+from ledtrace_host.i2c import I2cDecoder
+
+
+class Decoder(I2cDecoder):
+    id = "njw4605"
+    name = "NJW4605"
+    longname = "New Japan Radio NJW4605"
+    desc = "3-channel white LED backlight driver."
+    outputs = ["njw4605"]
+    options = (
+        {
+            "id": "start",
+            "desc": "State at the start of the capture",
+            "default": "unknown",
+            "values": ("unknown", "reset"),
+        },
+        {"id": "fosc", "desc": "Oscillator frequency", "default": "650 kHz"},
+        {"id": "riset", "desc": "Resistor on the ISET pin", "default": "10 kOhm"},
+    )

@@ -30,7 +30,8 @@ class DeviceState(NamedTuple):
             return self.outputs.get(value.name, UNKNOWN)
         if isinstance(value, Field):
             return self.fields.get(value.name, UNKNOWN)
-        content = self.registers.get(f"0x{value.address:02X}")
+        # A register of flags may share its address with one that stores settings.
+        content = self.registers.get(f"0x{value.address:02X}") if value.stored_mask else None
         return one_of([content if isinstance(content, int) else None])
 
 

@@ -42,7 +42,7 @@ class Run(NamedTuple):
 class Work(NamedTuple):
     key: str
     title: str
-    count: int
+    size: int
     write: Callable[[Path, int], None]
     chip: str
     stock: str
@@ -184,8 +184,8 @@ class Bench:
         shown = f"{work.chip}=write" if stacked else bus_class
         run = self.time(["sigrok-cli", "-i", path, "-P", stack, "-A", shown])
         seen = self.output.read_bytes().count(b"\n")
-        if seen != work.count:
-            raise SystemExit(f"{work.title}: sigrok-cli saw {seen} of {work.count} transactions")
+        if seen != work.size:
+            raise SystemExit(f"{work.title}: sigrok-cli saw {seen} of {work.size} transactions")
         return run
 
 
@@ -204,8 +204,8 @@ def _verdict(met: bool) -> str:
 def speed_table(bench: Bench, works: Sequence[Work]) -> Iterator[str]:
     yield _heading("Work", "File", "ledtrace", "sigrok-cli", "Ratio", "Target", "Peak memory")
     for work in works:
-        path = bench.capture(work, work.count)
-        ours, stock = bench.check(work, path, work.count), bench.sigrok(work, path)
+        path = bench.capture(work, work.size)
+        ours, stock = bench.check(work, path, work.size), bench.sigrok(work, path)
         ratio = stock.seconds / ours.seconds
         target = f"{work.target}x{_verdict(ratio >= work.target)}" if work.target else "none"
         yield (
@@ -217,8 +217,8 @@ def speed_table(bench: Bench, works: Sequence[Work]) -> Iterator[str]:
 def scale_table(bench: Bench, works: Sequence[Work]) -> Iterator[str]:
     yield _heading("Ten times longer", "Time", "Ratio (at most 11x)", "Peak memory (under 200 MB)")
     for work in works:
-        short = bench.check(work, bench.capture(work, work.count), work.count)
-        long = bench.check(work, bench.capture(work, 10 * work.count), 10 * work.count, repeats=1)
+        short = bench.check(work, bench.capture(work, work.size), work.size)
+        long = bench.check(work, bench.capture(work, 10 * work.size), 10 * work.size, repeats=1)
         ratio = long.seconds / short.seconds
         yield (
             f"| {work.title} | {long.seconds:.1f} s | {ratio:.1f}x{_verdict(ratio <= 11)} "
@@ -229,7 +229,7 @@ def scale_table(bench: Bench, works: Sequence[Work]) -> Iterator[str]:
 def stacked_table(bench: Bench, _: Sequence[Work]) -> Iterator[str]:
     yield _heading("In sigrok-cli", "Stock decoder", "With ours", "Ratio (at most 1.3x)")
     for work in STACKED:
-        path = bench.capture(work, work.count)
+        path = bench.capture(work, work.size)
         alone, stacked = bench.sigrok(work, path), bench.sigrok(work, path, stacked=True)
         ratio = stacked.seconds / alone.seconds
         yield _row(
@@ -264,7 +264,7 @@ def html_table(bench: Bench, works: Sequence[Work]) -> Iterator[str]:
     page = bench.folder / "report.html"
     for work in works:
         run = bench.check(
-            work, bench.capture(work, work.count), work.count, "--html", page, repeats=1
+            work, bench.capture(work, work.size), work.size, "--html", page, repeats=1
         )
         size = page.stat().st_size / 1e6
         yield _row(

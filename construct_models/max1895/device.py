@@ -87,12 +87,6 @@ class Max1895(I2cDevice):
         if self.annotate:
             self._show_changes(transfer)
 
-    def handle_empty(self, transfer: I2cTransfer) -> None:
-        if transfer.acks[0] and transfer.spare_bits:
-            self.show_other(f"Unfinished {'read' if transfer.read else 'write'}", "Unfinished", "!")
-        else:
-            super().handle_empty(transfer)
-
     def _select(self, transfer: I2cTransfer) -> None:
         """Send Byte, the first half of Read Byte, or a Write Byte that broke off."""
         command = transfer.data[0]
@@ -199,11 +193,6 @@ class Max1895(I2cDevice):
         register, file = BY_COMMAND[command], self.file
         assumed_view = command in ASSUMED_COMMANDS
         wrong = file.mismatch(register, value)
-        if wrong & register.constant_mask:
-            # One bad read of fixed bits must not turn the next good read into a finding.
-            for field in register.fields:
-                if field.mask & register.constant_mask:
-                    file.put(field, field.reset)
         at_most = WARNING if assumed_view or register in self._assumed else None
         hint = _reset_hint(register, value, receive_byte) if wrong else ""
         self.check_readback(register, value, tick, _READ_BYTE, at_most, hint)

@@ -144,9 +144,12 @@ class SpiDecoder(BusDecoder):
     def _miso_words(
         self, lines: dict[str, Levels], clocks: Rows, windows: _Windows, counts: Rows
     ) -> _Words:
-        if "miso_clk" in lines:
-            clocks = self._sampling_edges(lines["miso_clk"])
         first = np.searchsorted(clocks, windows.opens)
+        if "miso_clk" in lines:
+            # A returned edge before the master's first is a late one of the transfer before.
+            since = np.where(counts > 0, np.append(clocks, 0)[first], windows.opens)
+            clocks = self._sampling_edges(lines["miso_clk"])
+            first = np.searchsorted(clocks, since)
         after = np.minimum(np.searchsorted(clocks, windows.closes), first + counts)
         words = _words(
             lines.get("miso"), clocks - self._settings.miso_changes_on_edge, first, after

@@ -60,7 +60,9 @@ class SpiDecoder(ChipDecoder):
         period = clocks[1][1] - clocks[0][1] if len(clocks) > 1 else 0
         if period and word_size < 3:
             # The stock decoder gives a word's first bit no width until it has seen the second.
-            clocks = [(0, bit[1], max(bit[2], bit[1] + period)) for bit in clocks]
+            starts = [bit[1] for bit in clocks]
+            last_end = 2 * starts[-1] - starts[-2]
+            clocks = [(0, first, last) for first, last in zip(starts, starts[1:] + [last_end])]
         transfer = [
             self._start,
             end,

@@ -1,0 +1,77 @@
+"""LT3745, LT3745-1 and LT3746: grayscale LED drivers behind one long shift register."""
+
+from __future__ import annotations
+
+from construct_models.chip import SPI, Chip, Limit, Pin
+from construct_models.lt3745.device import OUTPUTS
+from construct_models.lt3745.driver import Lt3745Driver
+from construct_models.lt3745.frames import REGISTERS, VARIANTS
+from construct_models.lt3745.rules import RULES
+from construct_models.lt3745.shift_chain import ASSUMPTIONS, ShiftChain
+from construct_models.options import CHAIN, START, choice_option, quantity_option
+
+CHIP = Chip(
+    id="lt3745",
+    name="LT3745",
+    title="16-channel LED driver with grayscale and dot correction",
+    overview=(
+        "Each of 16 channels has a 12-bit PWM duty (grayscale) and a 6-bit current trim (dot "
+        "correction). The chip has no addresses and no chip select: it is a 194-bit shift "
+        "register, with 12 bits for each channel, an enable bit and a bit for the kind of frame. "
+        "A pulse on LDI latches the last 194 bits and loads a status frame, which comes out "
+        "during the next transfer. Chips can be chained from SDO and SCKO to SDI and SCKI. The "
+        "LT3745-1 has LVDS lines; the LT3746 has 32 channels and 386 bits."
+    ),
+    datasheet="Linear Technology LT3745-1, 37451f (Japanese)",
+    bus=SPI,
+    pins=(
+        Pin("clk", "SCKI", "Clock; data is taken on its rising edge", ("scki",)),
+        Pin("mosi", "SDI", "Data into the nearest chip", ("sdi",)),
+        Pin(
+            "miso",
+            "SDO",
+            "Status out of the farthest chip",
+            ("sdo",),
+            required=False,
+            changes_on_edge=True,
+        ),
+        Pin("cs", "LDI", "Latch; idles low and pulses high", ("ldi",)),
+        Pin("miso_clk", "SCKO", "Clock out of the farthest chip", ("scko",), required=False),
+    ),
+    options=(
+        START,
+        CHAIN,
+        choice_option("variant", tuple(VARIANTS), "Part; an LT3746 has 32 channels"),
+        choice_option("first_channel", ("highest", "lowest"), "Channel that is sent first"),
+        quantity_option("riset", "60.4k", "Ohm", 10e3, 1e6, "Resistor at the ISET pin, in ohms"),
+    ),
+    registers=REGISTERS,
+    outputs=OUTPUTS,
+    plots=("en",),
+    rules=RULES,
+    limits=(
+        Limit("period", "fSCKI", 1 / 30e6),
+        Limit("high", "tWH-CKI", 16e-9),
+        Limit("low", "tWL-CKI", 16e-9),
+        Limit("data_setup", "tSU-SDI", 5e-9),
+        Limit("data_hold", "tHD-SDI", 5e-9),
+        Limit("latch_setup", "tSU-LDI", 5e-9),
+        Limit("select_high", "tWH-LDI", 20e-9),
+        Limit("select_setup", "tHD-LDI", 15e-9),
+    ),
+    assumptions=ASSUMPTIONS,
+    misprints=(
+        "The text has dot correction reach 1.5 times the nominal current; its formula, which is "
+        "used, ends at 95/64.",
+        "For 60.4 kOhm the electrical table gives a typical 50.5 mA; the formula, which is used, "
+        "gives 49.88 mA.",
+        "One paragraph has the status frame carry the dot correction, while two others load it "
+        "with the flags only; the first is followed.",
+    ),
+    model=ShiftChain,
+    driver=Lt3745Driver,
+    clock_hz=1e6,
+    sample_statement="gs 50 % en=1",
+    latch_pulse=True,
+    word_size=2,
+)

@@ -1,0 +1,163 @@
+"""The transactions and labels for a frame. A still picture repeats, so they are cached."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from itertools import groupby
+from types import MappingProxyType
+from typing import Callable, Sequence
+
+from construct_models.events import (
+    FIELD,
+    REPLY,
+    REPLY_FIELD,
+    WRITE,
+    Annotation,
+    Binary,
+    Event,
+    Transaction,
+)
+from construct_models.labels import CACHE_SIZE
+from construct_models.lt3745.frames import (
+    CONTROL,
+    DC,
+    EN,
+    FS,
+    GS,
+    OT,
+    PWM_STEPS,
+    FrameFormat,
+    duty_percent,
+    share_of_nominal,
+)
+from construct_models.transfers import Span
+from construct_models.units import format_value
+
+# A frame has some twenty events, so fewer frames than register values are kept.
+_FRAMES_CACHED = 1024
+_MOST_RUNS_LISTED = 4
+_ENABLE_TEXTS = (
+    ("C1 = 0: LEDs disabled", "Disabled", "Off", "0"),
+    ("C1 = 1: LEDs enabled", "Enabled", "On", "1"),
+)
+_KIND_TEXTS = (("C0 = 0: grayscale", "GS", "0"), ("C0 = 1: dot correction", "DC", "1"))
+_HEAT_TEXTS = (("Temperature OK", "OK"), ("Overtemperature", "Hot", "!"))
+
+
+@lru_cache(maxsize=PWM_STEPS)
+def duty_text(gs: int) -> str:
+    return format_value(duty_percent(gs), "%")
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def current_text(dc: int, nominal_ma: float) -> str:
+    return format_value(nominal_ma * share_of_nominal(dc), "mA")
+
+
+def channels_text(channels: Sequence[int]) -> str:
+    """Rising channel numbers, as "LED0-3, LED7"."""
+    groups = groupby(enumerate(channels), lambda pair: pair[1] - pair[0])
+    runs = ([channel for _, channel in group] for _, group in groups)
+    return ", ".join(_run_text(run[0], run[-1]) for run in runs)
+
+
+@lru_cache(maxsize=_FRAMES_CACHED)
+def sent_events(
+    form: FrameFormat, frame: int, nominal_ma: float, first_clock: int, index: int
+) -> tuple[Event, ...]:
+    """For a grayscale or dot-correction frame that was sent from `first_clock` on."""
+    en, fs = EN.code_in(frame), FS.code_in(frame)
+    field = DC if fs else GS
+    codes = form.codes(frame, field)
+    if fs:
+        title, summary = "Dot correction", _summary(codes, lambda dc: current_text(dc, nominal_ma))
+        slots = [_dc_texts(channel, dc, nominal_ma) for channel, dc in enumerate(codes)]
+    else:
+        title, summary = "Grayscale", _summary(codes, duty_text)
+        slots = [_gs_texts(channel, gs) for channel, gs in enumerate(codes)]
+    enabled, kind = "enabled" if en else "disabled", field.name.upper()
+    texts = (f"{title}, {enabled}: {summary}", f"{title}, {enabled}", title, kind)
+    span = (first_clock, first_clock + form.bits - 1)
+    fields = MappingProxyType({EN.name: en, field.name: codes})
+    end_clock = first_clock + form.end_clock
+    return (
+        Transaction(WRITE, texts, span, index, kind, fields=fields),
+        *_slot_labels(form, FIELD, slots, first_clock, index),
+        Annotation(FIELD, _ENABLE_TEXTS[en], CONTROL.span_of(EN, end_clock), index),
+        Annotation(FIELD, _KIND_TEXTS[fs], CONTROL.span_of(FS, end_clock), index),
+        Binary(frame.to_bytes((form.bits + 7) // 8, "big")),
+    )
+
+
+@lru_cache(maxsize=_FRAMES_CACHED)
+def status_events(
+    form: FrameFormat, status: int, whole: bool, nominal_ma: float, first_clock: int, index: int
+) -> tuple[Event, ...]:
+    """For a status frame. One that is not `whole` lacks its last two bits."""
+    codes, faulty = form.codes(status, DC), form.faulty_channels(status)
+    hot = bool(status & OT.mask)
+    problems = [f"{channels_text(faulty)} open or shorted"] if faulty else []
+    problems += ["overtemperature"] if hot else []
+    verdict = ", ".join(problems) or ("no fault" if whole else "no LED fault")
+    summary = _summary(codes, lambda dc: current_text(dc, nominal_ma))
+    short = ("Fault", "!") if problems else ("OK",)
+    texts = (f"Status: {verdict}; dot correction {summary}", f"Status: {verdict}", *short)
+    slots = [_dc_texts(n, dc, nominal_ma, n in faulty) for n, dc in enumerate(codes)]
+    fields = {DC.name: codes, "faults": faulty, "overtemperature": hot if whole else None}
+    end_span = (first_clock + form.end_clock, first_clock + form.bits - 1)
+    span = (first_clock, end_span[1] if whole else end_span[0] - 1)
+    return (
+        Transaction(REPLY, texts, span, index, "STATUS", fields=MappingProxyType(fields)),
+        *_slot_labels(form, REPLY_FIELD, slots, first_clock, index),
+        *([Annotation(REPLY_FIELD, _HEAT_TEXTS[hot], end_span, index)] if whole else []),
+    )
+
+
+@lru_cache(maxsize=_FRAMES_CACHED)
+def spare_label(bits: int) -> Annotation:
+    """Over the leading bits that pass through the whole chain."""
+    return Annotation(FIELD, (f"Padding, not latched: {bits} clocks", "Pad", "-"), (0, bits - 1))
+
+
+def unreadable_frame(span: Span, index: int) -> Transaction:
+    return Transaction(WRITE, ("Frame with bits at an unknown level", "Frame?", "?"), span, index)
+
+
+def _slot_labels(
+    form: FrameFormat, kind: str, slots: Sequence[tuple[str, ...]], first_clock: int, index: int
+) -> list[Annotation]:
+    spans = form.slot_spans
+    return [
+        Annotation(kind, slots[n], (first_clock + spans[n][0], first_clock + spans[n][1]), index)
+        for n in form.sending_order
+    ]
+
+
+def _gs_texts(channel: int, gs: int) -> tuple[str, ...]:
+    duty = duty_text(gs)
+    both = f"{gs} ({duty})"
+    return f"LED{channel}: GS {both}", f"{channel}: {both}", f"{channel}: {duty}", str(gs)
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def _dc_texts(channel: int, dc: int, nominal_ma: float, faulty: bool = False) -> tuple[str, ...]:
+    current = current_text(dc, nominal_ma)
+    long = f"LED{channel}: DC {dc} ({current})"
+    if faulty:
+        return f"{long}, open or shorted", f"LED{channel} fault", "!"
+    return long, f"{channel}: {dc} ({current})", f"{channel}: {current}", str(dc)
+
+
+def _summary(codes: Sequence[int], text: Callable[[int], str]) -> str:
+    """Each run of equal channels or, where those are many, the range."""
+    firsts = [n for n, code in enumerate(codes) if not n or code != codes[n - 1]]
+    if len(firsts) == 1:
+        return f"all {text(codes[0])}"
+    if len(firsts) > _MOST_RUNS_LISTED:
+        return f"channels range from {text(min(codes))} to {text(max(codes))}"
+    runs = zip(firsts, [*firsts[1:], len(codes)])
+    return ", ".join(f"{_run_text(first, after - 1)} {text(codes[first])}" for first, after in runs)
+
+
+def _run_text(first: int, last: int) -> str:
+    return f"LED{first}" if first == last else f"LED{first}-{last}"

@@ -1,0 +1,43 @@
+"""Whether the bits of a transfer, as the host sampled them, are those that the chips saw."""
+
+from __future__ import annotations
+
+from construct_models.transfers import SpiTransfer
+from construct_models.units import format_value
+
+_MASTER_WORD_SIZES = (1, 8, 16, 32)
+_LAG_PER_CHIP_S = 50e-9
+"""tPD-SCK at its longest."""
+_SDO_DELAY_S = 8e-9
+"""tPD-SD at its longest."""
+_LATCH_HOLD_S = 15e-9
+"""tHD-LDI."""
+
+
+def may_lack_bits(transfer: SpiTransfer, frame_bits: int) -> bool:
+    """Whether the partial word that the stock decoder kept could complete a usual transfer."""
+    seen, most = transfer.bits, transfer.bits + transfer.word_size - 1
+    fewest_frames = max(1, seen // frame_bits)
+    return any(
+        seen < -(-frames * frame_bits // word) * word <= most
+        for frames in (fewest_frames, fewest_frames + 1)
+        for word in _MASTER_WORD_SIZES
+    )
+
+
+def sdo_doubt(transfer: SpiTransfer, chips: int, tick_s: float | None) -> str | None:
+    """Why SDO may have been sampled out of step, if so."""
+    if transfer.miso_own_clock:
+        if transfer.mosi is None and tick_s:
+            since_latch_s = (transfer.first_clock - transfer.start) * tick_s
+            if 0 <= since_latch_s < _LATCH_HOLD_S:
+                return "the first SCKO edge may belong to the transfer before"
+        return None
+    if not tick_s:
+        return "without a sample rate, SDO is only safe against SCKO"
+    lag_s = chips * _LAG_PER_CHIP_S + _SDO_DELAY_S
+    # Only the first period is measured, so half of it is kept for jitter and coarse sampling.
+    if transfer.period * tick_s >= 2 * lag_s:
+        return None
+    lag = format_value(lag_s, "s")
+    return f"SDO may lag SCKI by {lag}, over half a clock; sample it against SCKO"

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from construct_models.chip import Chip
 
-CHIP_IDS = ("max25069", "max1895", "njw4605", "max6966")
+CHIP_IDS = ("max25069", "max1895", "njw4605", "lt3745", "max6966")
 
 
 def load_chip(chip_id: str) -> Chip:

@@ -173,7 +173,8 @@ def _decoder_files(chip_id: str, shared: Mapping[str, bytes]) -> dict[str, bytes
 
 
 def _is_ours_or_left_over(target: Path) -> bool:
-    return (target / MANIFEST).is_file() or (target.is_dir() and not any(target.iterdir()))
+    """A folder without Python files is no decoder: `remove` leaves one if the user added to it."""
+    return (target / MANIFEST).is_file() or (target.is_dir() and not any(target.glob("*.py")))
 
 
 def _write_decoder(target: Path, files: Mapping[str, bytes]) -> None:

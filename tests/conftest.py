@@ -1,6 +1,10 @@
+import json
+from typing import NamedTuple
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ledtrace.cli import main
 from ledtrace.install import install
 from ledtrace.synth import synthesize
 from ledtrace.writers.waveform import write_capture
@@ -35,3 +39,32 @@ def synth(tmp_path):
         return path
 
     return make
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    @property
+    def json_lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `ledtrace` in this process, in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Result(status, *capsys.readouterr())
+
+    return run

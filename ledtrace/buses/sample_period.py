@@ -1,74 +1,81 @@
 """The period at which a capture was really sampled, told from the spacing of its edges.
 
-A file's tick says little: a 24 MHz analyzer may write nanoseconds. Every gap between two edges is
-a whole number of sample periods, so the period is the coarsest grid that all gaps fit. Where the
-data allow several answers the coarsest is taken, because it cannot cause a false finding.
+A file's tick says little: a 24 MHz analyzer may write nanoseconds. The time between any two edges
+is a whole number of sample periods, so the period is the coarsest grid that they all fit. Where
+the data allow several answers the coarsest is taken, because it cannot cause a false finding.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ledtrace.readers.capture import Ticks
 
-_MOST_SAMPLES_IN_SHORTEST_GAP = 400
-_MOST_DISTINCT_GAPS = 2048
-_FEWEST_GAPS_SHOWING_JITTER = 4
-_JITTER_SHARES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.45)
+_MOST_SAMPLES_IN_SHORTEST_GAP = 5000
+_MOST_LENGTHS_FITTED = 1000
+_LAGS = (1, 2, 5, 17, 61, 211)
+# The error allowed, in units, and the fewest units in a period for that to prove anything.
+_ROUNDINGS = ((1 - 1e-9, 2), (2, 4), (4, 12))
+_FEWEST_IN_A_CLOUD = 5
+_CLOUD_STEP_SHARE = 0.1
+_SHORT_GAPS = 8
 
 
-def estimate_sample_period(gaps: Ticks, stated: float | None) -> float:
-    """The most, in ticks, by which a measured time can be wrong."""
-    distinct = np.unique(gaps[gaps > 0])
-    if not len(distinct):
+def estimate_sample_period(times: Ticks, lengths: Ticks, stated: float | None) -> float:
+    """The most, in ticks, by which a measured time can be wrong.
+
+    `times` are those of consecutive edges; `lengths` are further times between two edges.
+    """
+    gaps = np.unique(np.append(np.diff(times), lengths[lengths > 0]))
+    if not len(gaps):
         return stated or 1.0
-    unit = int(np.gcd.reduce(distinct))
-    if stated is not None and unit >= stated:
-        # Every edge on a coarser grid: a slower capture that was converted.
-        return float(unit)
+    unit = int(np.gcd.reduce(gaps))
     if stated is not None:
-        return stated + unit
-    steps = (distinct[:_MOST_DISTINCT_GAPS] // unit).astype(float)
-    return unit * max(1.0, _rounded_grid(steps, unit), _jittered_grid(steps))
+        # A unit above the stated period shows a slower capture that was converted.
+        return float(unit) if unit >= stated * (1 - 1e-9) else stated + unit
+    spans = np.unique(np.concatenate([gaps, *(times[lag:] - times[:-lag] for lag in _LAGS)]))
+    return unit * max(1.0, _rounded_grid(gaps, spans, unit), _jittered_grid(gaps // unit))
 
 
-def _rounded_grid(steps: np.ndarray, unit: int) -> float:
-    """A grid whose times were rounded to `unit`, so that one length shows as two neighbours."""
-    if str(unit).rstrip("0") != "1" or not (np.diff(steps) == 1).any():
+def _rounded_grid(gaps: Ticks, spans: Ticks, unit: int) -> float:
+    """An even grid whose times were rounded, so that one length shows as two neighbours."""
+    if str(unit).rstrip("0") != "1" or not (np.diff(gaps) == unit).any():
         return 0.0
-    for samples in range(1, _MOST_SAMPLES_IN_SHORTEST_GAP):
-        if steps[0] + 1 <= 2 * samples:
-            break
-        period = _fit(steps, samples, 1 - 1e-9)
-        if period > 2:
-            return period + 1
-    return 0.0
+    fitted = (spans[:: len(spans) // _MOST_LENGTHS_FITTED + 1] // unit).tolist()
+    # Times rounded far more coarsely than the file's tick need stronger proof.
+    fewest_units = 2 if unit == 1 else 4
+    fits = ((_coarsest_fit(fitted, e, max(fewest_units, least)), e) for e, least in _ROUNDINGS)
+    return max((period + error for period, error in fits if period), default=0.0)
 
 
-def _jittered_grid(steps: np.ndarray) -> float:
+def _jittered_grid(gaps: Ticks) -> float:
     """A grid whose instants wander, so that one length shows as a cloud of values."""
-    if np.count_nonzero(steps <= 3 * steps[0]) < _FEWEST_GAPS_SHOWING_JITTER:
+    short = gaps[gaps <= _SHORT_GAPS * gaps[0]]
+    breaks = np.flatnonzero(np.diff(short) > max(1, _CLOUD_STEP_SHARE * gaps[0])) + 1
+    widths = [int(c[-1] - c[0]) for c in np.split(short, breaks) if len(c) >= _FEWEST_IN_A_CLOUD]
+    if not widths:
         return 0.0
-    best = 0.0
-    for share in _JITTER_SHARES:
-        for samples in range(1, 9):
-            tolerance = share * steps[0] / (samples - share)
-            cloud = np.count_nonzero(steps <= steps[0] + 2 * tolerance)
-            if cloud >= _FEWEST_GAPS_SHOWING_JITTER - 1 and (
-                period := _fit(steps, samples, tolerance)
-            ):
-                best = max(best, period + tolerance)
+    width = max(widths)
+    fitted = short[:: len(short) // _MOST_LENGTHS_FITTED + 1].tolist()
+    # With no grid to be seen, the clouds of neighbouring lengths have run into each other.
+    return width + (_coarsest_fit(fitted, 0.75 * width, 1.5 * width) or min(width, int(gaps[0])))
+
+
+def _coarsest_fit(lengths: Sequence[int], error: float, shortest_period: float) -> float:
+    """The longest period of which each of the rising `lengths` is a multiple; 0 if none is."""
+    for samples in range(1, _MOST_SAMPLES_IN_SHORTEST_GAP):
+        lowest = max(shortest_period, (lengths[0] - error) / samples)
+        highest = (lengths[0] + error) / samples
+        if highest <= lowest:
+            break
+        for length in lengths:
+            fewest, most = max(1, -((error - length) // highest)), (length + error) // lowest
+            if fewest > most:
                 break
-    return best
-
-
-def _fit(steps: np.ndarray, samples: int, tolerance: float) -> float:
-    """The longest period of which the shortest gap has `samples` and each gap a whole number."""
-    lowest, highest = (steps[0] - tolerance) / samples, (steps[0] + tolerance) / samples
-    for step in steps.tolist():
-        fewest, most = -((tolerance - step) // highest), (step + tolerance) // lowest
-        if fewest > most:
-            return 0.0
-        lowest = max(lowest, (step - tolerance) / most)
-        highest = min(highest, (step + tolerance) / fewest)
-    return float(highest)
+            lowest = max(lowest, (length - error) / most)
+            highest = min(highest, (length + error) / fewest)
+        else:
+            return highest
+    return 0.0

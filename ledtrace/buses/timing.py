@@ -98,9 +98,9 @@ class TimingMeter:
         """The real resolution of the capture, which may be coarser than its tick."""
         if not self._tick_s:
             return None
-        gaps = np.diff(np.array(self._spacing[:_SPACING_ROWS], np.int64))
+        times = np.array(self._spacing[:_SPACING_ROWS], np.int64)
         worst = np.array([phases.worst[0] for phases in self._short.values()], np.int64)
-        return self._tick_s * estimate_sample_period(np.append(gaps, worst), self._stated_period)
+        return self._tick_s * estimate_sample_period(times, worst, self._stated_period)
 
     def set_transfers(
         self, times: Ticks, bounds: NDArray[np.intp], owners: NDArray[np.int64]

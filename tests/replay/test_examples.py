@@ -1,6 +1,5 @@
 """Properties that hold for every example capture."""
 
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from construct_models import CHIP_IDS, load_chip
-from ledtrace.buses.base import changes_only, slice_chunk
+from ledtrace.buses.base import slice_chunk
 from ledtrace.checking.job import run_job
-from ledtrace.readers.capture import Chunk
 from ledtrace.records import Finding
 from ledtrace.replay import Replay
 from ledtrace.synth import synthesize_file
 from tests.examples import CORRECT_EXAMPLES, EXAMPLES, MemoryCapture
+from tests.replay.waves import resampled
 
 
 def complaints(capture, protocols):
@@ -73,18 +72,6 @@ def test_results_do_not_depend_on_where_chunks_split(name, rows_per_chunk):
     expected = list(Replay(capture, job.protocols).records())
     capture.rows_per_chunk = rows_per_chunk
     assert list(Replay(capture, job.protocols).records()) == expected
-
-
-def resampled(capture, period_ns, phase, jitter, seed):
-    """What an analyzer sees whose instants wander by `jitter` periods and are written in ns."""
-    times_ns = capture.rows.times * float(capture.tick_s * 10**9)
-    near = np.unique(np.floor(times_ns / period_ns)[:, None] + np.arange(-1, 4))
-    near = near[near >= 0]
-    wander = np.random.default_rng(seed).uniform(-jitter, jitter, len(near))
-    instants = (near + phase + wander).clip(0) * period_ns
-    rows = np.searchsorted(times_ns, instants, "right") - 1
-    sampled = Chunk(np.round(instants).astype(np.int64), [v[rows] for v in capture.rows.levels])
-    return MemoryCapture(capture.names, changes_only(sampled), Fraction(1, 10**9))
 
 
 def shortest_clock_ns(capture):

@@ -1,0 +1,129 @@
+"""Mutate captures of every format, and let nothing but our own error type escape.
+
+`python -m scripts.fuzz_readers [CASES [FIRST_SEED]]`; the tests run a few hundred cases.
+"""
+
+from __future__ import annotations
+
+import gzip
+import random
+import sys
+import tempfile
+import zipfile
+from io import BytesIO
+from pathlib import Path
+
+from ledtrace.checking.job import Job, run_job
+from ledtrace.replay import as_protocols
+from ledtrace.synth import synthesize
+from ledtrace.writers.waveform import write_capture
+
+_SCENARIO = "chip max25069\nwrite ISET 100 mA\nread ISET\nchip max6966\nwrite P0 50 %\nread P0\nnop"
+_PROTOCOLS = as_protocols(["max25069", "max6966"])
+_SNIPPETS = (
+    *(
+        b"\n",
+        b"\r",
+        b" ",
+        b"#",
+        b"$end",
+        b"$dumpoff",
+        b"$var wire 9 ! x $end",
+        b"b",
+        b"r1.5 ",
+        b"x!",
+        b"z$",
+    ),
+    *(
+        b",",
+        b";",
+        b'"',
+        b"-",
+        b".",
+        b"e9",
+        b"e-30",
+        b"9" * 25,
+        b"\0",
+        b"\xff",
+        b"X",
+        b"=",
+        b"0",
+        b"1",
+    ),
+)
+
+
+def samples(folder: Path) -> list[bytes]:
+    """The same traffic as VCD, .sr and two kinds of CSV, and the texts packed and widened."""
+    waveform = synthesize(_SCENARIO)
+    for name in ("sample.vcd", "sample.sr"):
+        write_capture(waveform, folder / name)
+    ((times, levels),) = waveform.chunks
+    rows = [
+        ",".join([f"{time * 1e-7:.9f}", *(str(level[row]) for level in levels)])
+        for row, time in enumerate(times.tolist())
+    ]
+    csv = "\n".join([",".join(["Time [s]", *waveform.names]), *rows, ""])
+    texts = [
+        (folder / "sample.vcd").read_bytes(),
+        csv.encode(),
+        csv.replace(",", ";").replace(".", ",").encode(),
+    ]
+    packed = [gzip.compress(text, mtime=0) for text in texts[:2]]
+    return [*texts, *packed, csv.encode("utf-16"), (folder / "sample.sr").read_bytes()]
+
+
+def mutated(content: bytes, rng: random.Random) -> bytes:
+    if content.startswith(b"PK") and rng.random() < 0.5:
+        return _with_mutated_member(content, rng)
+    data = bytearray(content)
+    for _ in range(rng.choice((1, 1, 2, 8))):
+        place = rng.randrange(min(len(data), rng.choice((300, len(data)))) + 1)
+        other = rng.randrange(len(data) + 1)
+        length = rng.choice((0, 1, 1, 3, 40, len(data)))
+        data[place : place + length] = rng.choice(
+            (b"", rng.choice(_SNIPPETS), rng.randbytes(1), data[other : other + 30])
+        )
+    return bytes(data)
+
+
+def _with_mutated_member(content: bytes, rng: random.Random) -> bytes:
+    """A sound zip, so that the damage gets past its checksums."""
+    result = BytesIO()
+    with zipfile.ZipFile(BytesIO(content)) as original, zipfile.ZipFile(result, "w") as changed:
+        victim = rng.choice(original.namelist())
+        for name in original.namelist():
+            member = original.read(name)
+            changed.writestr(
+                zipfile.ZipInfo(name), mutated(member, rng) if name == victim else member
+            )
+    return result.getvalue()
+
+
+def run_case(seed: int, originals: list[bytes], folder: Path) -> str:
+    """The verdict on one mutated file, which must not depend on the size of the reads."""
+    rng = random.Random(seed)
+    path = folder / "case"
+    path.write_bytes(mutated(rng.choice(originals), rng))
+    whole = run_job(Job(str(path), _PROTOCOLS))
+    split = run_job(Job(str(path), _PROTOCOLS, block_bytes=rng.choice((61, 256, 1021))))
+    if whole != split:
+        raise AssertionError(f"seed {seed}: the result depends on the block size")
+    return whole.verdict
+
+
+def main(cases: int = 20_000, first_seed: int = 0) -> None:
+    verdicts = dict.fromkeys(("pass", "fail", "unreadable"), 0)
+    with tempfile.TemporaryDirectory() as name:
+        originals = samples(Path(name))
+        for seed in range(first_seed, first_seed + cases):
+            try:
+                verdicts[run_case(seed, originals, Path(name))] += 1
+            except Exception:
+                print(f"seed {seed} fails", file=sys.stderr)
+                raise
+    print(verdicts)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,150 @@
+"""Fill the manual's generated blocks: `python -m scripts.make_docs`.
+
+Between `<!-- generated: NAME -->` and `<!-- end -->` stands a table from the models. In a
+`console` block, each line that starts with `$` is run, and its output follows it.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from construct_models import CHIP_IDS, load_chip
+from construct_models.chip import Chip
+from ledtrace import reference
+from ledtrace.reference import Table
+from ledtrace.synth import bench
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+_GENERATED = re.compile(r"(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_CONSOLE = re.compile(r"(```console\n)(.*?)(```)", re.DOTALL)
+
+
+def markdown(table: Table, code_column: int = 0) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+    rows = [
+        line(
+            f"`{cell}`" if number == code_column and cell else cell
+            for number, cell in enumerate(row)
+        )
+        for row in table.rows
+    ]
+    return "\n".join([line(table.headings), "|---" * len(table.headings) + "|", *rows])
+
+
+def _overview(chip: Chip) -> str:
+    text = f"**{chip.title}.** {chip.overview}"
+    return f"{textwrap.fill(text, 100)}\n\nDatasheet: {chip.datasheet}."
+
+
+def _wiring(chip: Chip) -> str:
+    commands = "\n".join(reference.sigrok_commands(chip))
+    return (
+        f"{markdown(reference.pin_table(chip))}\n\n"
+        f"In sigrok, stack the decoder on `{chip.bus}`; settings not shown keep their defaults:\n\n"
+        f"```sh\n{commands}\n```"
+    )
+
+
+def _registers(chip: Chip) -> str:
+    rows = []
+    for register in chip.registers:
+        rows.append(
+            (f"**0x{register.address:02X} {register.name}**", "", "", "", "", register.meaning)
+        )
+        for bits, name, access, reset, meaning, values in reference.field_table(register).rows:
+            rows.append(("", bits, name, access, reset, f"{meaning} {values}".strip()))
+    return markdown(Table(("Register", "Bits", "Field", "Access", "Reset", "Meaning"), rows), 2)
+
+
+def _statements(verbs: Mapping[str, str], faults: Mapping[str, str]) -> str:
+    return markdown(Table(("Statement or fault", "Does"), [*verbs.items(), *faults.items()]))
+
+
+def _chip_statements(chip: Chip) -> str:
+    driver = chip.driver(chip.new_model())
+    common = "Besides those that [every scenario](scenarios.md) has:"
+    return f"{common}\n\n{_statements(driver.verbs, driver.faults)}"
+
+
+def _caveats(chip: Chip) -> str:
+    lists = {
+        "Assumed (a finding that rests on one is a warning at most):": chip.assumptions,
+        "Misprints, and how they are read:": chip.misprints,
+    }
+    return "\n\n".join(
+        f"{title}\n\n"
+        + "\n".join(textwrap.fill(f"- {item}", 100, subsequent_indent="  ") for item in items)
+        for title, items in lists.items()
+        if items
+    )
+
+
+_CHIP_BLOCKS: dict[str, Callable[[Chip], str]] = {
+    "overview": _overview,
+    "wiring": _wiring,
+    "options": lambda chip: markdown(reference.option_table(chip)),
+    "registers": _registers,
+    "outputs": lambda chip: markdown(reference.output_table(chip)),
+    "rules": lambda chip: markdown(reference.rule_table(chip)),
+    "limits": lambda chip: markdown(reference.limit_table(chip), -1),
+    "scenario": _chip_statements,
+    "caveats": _caveats,
+}
+
+
+def _block(name: str, page: Path) -> str:
+    if page.stem in CHIP_IDS:
+        return _CHIP_BLOCKS[name](load_chip(page.stem))
+    return {"statements": _statements(bench.VERBS, bench.FAULTS)}[name]
+
+
+def _transcript(block: str, folder: Path) -> str:
+    """The block's commands, each with what it prints and, unless that is 0, its exit status."""
+    environment = {
+        **{
+            key: value
+            for key, value in os.environ.items()
+            if not key.startswith(("XDG_", "SIGROK"))
+        },
+        "HOME": str(folder),
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        # No window opens here; another test runs the real PulseView.
+        "LEDTRACE_PULSEVIEW": "true",
+    }
+    text = ""
+    for line in re.findall(r"^\$ .*", block, re.MULTILINE):
+        result = subprocess.run(
+            line[2:],
+            shell=True,
+            cwd=folder,
+            env=environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        status = f"[exit status {result.returncode}]\n" if result.returncode else ""
+        text += f"{line}\n{result.stdout.replace(str(folder), '~')}{status}"
+    return text
+
+
+def rendered(page: Path) -> str:
+    text = _GENERATED.sub(lambda m: f"{m[1]}{_block(m[2], page)}\n{m[3]}", page.read_text("utf-8"))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "captures").symlink_to(ROOT / "captures")
+        return _CONSOLE.sub(lambda m: f"{m[1]}{_transcript(m[2], Path(folder))}{m[3]}", text)
+
+
+if __name__ == "__main__":
+    for path in PAGES:
+        path.write_text(rendered(path), "utf-8")

@@ -1,0 +1,65 @@
+import pytest
+
+from construct_models import CHIP_IDS, load_chip
+from ledtrace.explain import WIDTH, explain
+
+
+def test_a_register_is_drawn_bit_by_bit(cli):
+    assert cli("explain", "max25069", "iset", "0x4D").out.splitlines()[4:] == [
+        "    7   6  5  4  3  2  1  0",
+        "  +---+---------------------+",
+        "  | - |         iset        |",
+        "  | 0 | 1  0  0  1  1  0  1 |",
+        "  +---+---------------------+",
+        "",
+        "  6-0  iset  = 100 mA",
+        "             Current of each LED string.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ("max25069 0x13 0x1A", "6.8 V if dis_navdd is 0; 14.3 V if dis_navdd is 1"),
+        ("max25069 VGOFF -8 V", "Value 0x10"),
+        ("max25069 vgon 15V", "Value 0x08, if dis_navdd is 1"),
+        ("max25069 fpwm 610 Hz", "Value 0xB0"),
+        ("max25069 SEQ start=1", "Value 0x45"),
+        ("MAX6966 config", "Configuration, as read."),
+        ("max25069 otp-busy", "Datasheet"),
+        ("parity", "NJW4605 rule parity"),
+        ("expectation", "Project file rule expectation"),
+    ],
+)
+def test_topics(cli, arguments, text):
+    assert text in cli("explain", *arguments.split()).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("max2506", "did you mean 'max25069'?"),
+        ("max25069 ISTE", "did you mean"),
+        ("max25069 ISET 256", "from 0 to 255"),
+        ("max25069 ISET 10 mA", "the nearest settings are 23 mA and 24 mA"),
+        ("max25069 SEQ strat=1", "did you mean 'start'?"),
+    ],
+)
+def test_mistakes(cli, arguments, message):
+    result = cli("explain", *arguments.split())
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
+
+
+@pytest.mark.parametrize("chip", map(load_chip, CHIP_IDS), ids=CHIP_IDS)
+def test_everything_is_explained_within_the_width(chip):
+    topics = [
+        (),
+        *((r.name, value) for r in chip.registers for value in ("", "1")),
+        *((r.name,) for r in chip.rules),
+    ]
+    for topic in topics:
+        lines = "\n".join(explain(chip.id, *topic)).splitlines()
+        assert chip.name in lines[0]
+        assert max(map(len, lines[1:])) <= WIDTH, topic
+    assert all(rule.section for rule in chip.rules if not rule.replay_only)

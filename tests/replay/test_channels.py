@@ -1,0 +1,87 @@
+import pytest
+
+from construct_models.errors import UsageError
+from ledtrace.channels import assign_channels
+from ledtrace.protocol import parse_protocol
+from ledtrace.readers.capture import Channel, Line
+
+
+def channels(*paths):
+    return [
+        Channel(p.split(".")[-1], tuple(p.split(".")[:-1]), signal=n) for n, p in enumerate(paths)
+    ]
+
+
+def assigned(protocol, *paths):
+    wires = assign_channels(parse_protocol(protocol), channels(*paths))
+    return {role: paths[wire.line.signal] for role, wire in wires.items()}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("SCL", "SDA"),
+        ("tb.dut.scl", "tb.sda"),
+        ("I2C1_SCL", "I2C1_SDA"),
+        ("PB2/SCL", "PB1/SDA"),
+        ("scl0", "sda0"),
+        ("SMBCLK", "SMBDATA"),
+    ],
+)
+def test_usual_i2c_names(names):
+    assert assigned("max25069", "clk", "sda_oe", *names) == {"scl": names[0], "sda": names[1]}
+
+
+@pytest.mark.parametrize("select", ["CS", "CS#", "cs_n", "nCS", "CSB", "/CS", "SS", "spi_csn"])
+def test_usual_select_names(select):
+    assert assigned("max6966", "clk", "SCK", "MOSI", select) == {
+        "clk": "SCK",
+        "mosi": "MOSI",
+        "cs": select,
+    }
+
+
+def test_each_spi_chip_on_a_board_takes_its_own_lines():
+    board = ("CLK", "MOSI", "MISO", "CS", "SCKI", "SDI", "LDI")
+    assert assigned("lt3745", *board) == {"clk": "SCKI", "mosi": "SDI", "cs": "LDI"}
+    assert assigned("max6966", *board) == {"clk": "CLK", "mosi": "MOSI", "miso": "MISO", "cs": "CS"}
+
+
+def test_the_return_line_of_another_bus_is_not_taken():
+    board = ("CLK", "MOSI", "MISO", "CS", "D4", "D5", "D6")
+    assert "miso" not in assigned("max6966:clk=D4:mosi=D5:cs=D6", *board)
+    assert "miso" not in assigned("max6966:miso=none", *board)
+
+
+def test_aliases_of_one_signal_are_no_ambiguity():
+    found = [Channel("scl", ("tb",)), Channel("scl", ("tb", "dut")), Channel("sda", signal=1)]
+    assert assign_channels(parse_protocol("i2c"), found)["scl"].line == Line(0)
+
+
+def test_a_bit_of_a_vector():
+    found = [Channel("gpio", ("tb",), (7, 6, 5, 4)), Channel("sda", signal=1)]
+    assert assign_channels(parse_protocol("i2c:scl=gpio[6]"), found)["scl"].line == Line(0, 2)
+    with pytest.raises(UsageError, match=r"has bits 7 to 4: name one, as gpio\[4\]"):
+        assign_channels(parse_protocol("i2c:scl=gpio"), found)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "paths", "message"),
+    [
+        ("i2c", ("a.scl", "b.scl", "sda"), "the channel for scl is ambiguous: a.scl, b.scl"),
+        ("i2c", ("D0", "D1"), "give it as -P i2c:scl=NAME (channels: D0, D1)"),
+        ("i2c:scl=D7", ("D0", "SDA"), "no channel 'D7' (channels: D0, SDA)"),
+        ("i2c:scl=SDA", ("SCL", "SDA"), "scl and sda are both on channel 'SDA'"),
+        ("max2506", (), "did you mean 'max25069'?"),
+        ("max25069:strat=reset", (), "did you mean 'start'?"),
+        ("max25069:start", (), "expected key=value, found 'start'"),
+        ("max25069:address=0x9C", (), "choices: auto, 0x4E, 0x4F"),
+        ("max6966:chain=-1", (), "option chain: expected a number from 0 to 4096"),
+        ("spi:wordsize=0", (), "expected at least 1"),
+        ("i2c,max25069", (), "name the chip alone"),
+    ],
+)
+def test_errors_name_the_cause_and_the_choices(protocol, paths, message):
+    with pytest.raises(UsageError) as error:
+        assigned(protocol, *paths)
+    assert message in str(error.value)

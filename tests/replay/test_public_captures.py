@@ -1,0 +1,52 @@
+"""Recordings of real hardware give the bytes that sigrok's stock decoders give."""
+
+import re
+import subprocess
+
+import pytest
+
+from tests.paths import PUBLIC_CAPTURES, needs_public_captures
+from tests.tools import require
+
+pytestmark = needs_public_captures
+
+INDEX = PUBLIC_CAPTURES / "index.tsv"
+ROWS = [line.split("\t") for line in INDEX.read_text().splitlines()[1:]] if INDEX.exists() else []
+
+
+def stock(path, protocol, classes):
+    shown = f"{protocol.partition(':')[0]}={classes}"
+    command = [require("sigrok-cli"), "-i", path, "-P", protocol, "-A", shown]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [line.partition(": ")[2] for line in output.splitlines()]
+
+
+@pytest.mark.parametrize(("name", "protocol"), [row for row in ROWS if row[1].startswith("i2c")])
+def test_i2c(cli, name, protocol):
+    path = PUBLIC_CAPTURES / name
+    ours = []
+    for phase in cli("decode", path, "-P", protocol, "--format", "jsonl").json_lines:
+        direction = "read" if phase["read"] else "write"
+        for position, byte in enumerate([phase["address"], *phase["data"]]):
+            ours.append(f"{'Data' if position else 'Address'} {direction}: {byte:02X}")
+            ours += ["ACK" if ack else "NACK" for ack in phase["acks"][position : position + 1]]
+    theirs = stock(path, protocol, "address-read:address-write:data-read:data-write:ack:nack")
+    assert ours
+    assert ours == [text for text in theirs if text not in ("Read", "Write")]
+
+
+@pytest.mark.parametrize(("name", "protocol"), [row for row in ROWS if row[1].startswith("spi")])
+def test_spi(cli, name, protocol):
+    path = PUBLIC_CAPTURES / name
+    frames = cli("decode", path, "-P", protocol, "--format", "jsonl").json_lines
+    for line in re.findall("mosi|miso", protocol.lower().replace("=mosi", "").replace("=miso", "")):
+        ours = [word for frame in frames for word in frame[line]]
+        assert ours
+        assert ours == [int(text, 16) for text in stock(path, protocol, f"{line}-data")]
+
+
+@pytest.mark.parametrize("path", sorted(PUBLIC_CAPTURES.glob("*/*.vcd")), ids=lambda p: p.name)
+def test_info_opens_every_dump(cli, path):
+    result = cli("info", path, "--format", "json")
+    assert (result.status, result.err) == (0, "")
+    assert result.json["channels"]

@@ -1,0 +1,95 @@
+"""The pytest fixture, as a firmware team would use it."""
+
+import subprocess
+import sys
+
+import pytest
+
+from ledtrace.errors import LedtraceError
+from ledtrace.testing import Board
+from tests.paths import CAPTURES, ROOT
+
+
+@pytest.fixture
+def board():
+    return Board()
+
+
+def test_plain_i2c_transfers(board):
+    board.connect("max25069:start=reset")
+    board.i2c_write(0x4E, [0x0A, 0x4D])
+    board.i2c_write(0x4E, [0x78, 0xA5])
+    board.wait(0.020)
+    board.i2c_write(0x4E, [0x06], stop=False)
+    board.i2c_read(0x4E, [0x00])
+    board.assert_clean()
+    board.assert_finding("otp-burn", count=1)
+    board.assert_value("nv_iset", "100 mA")
+    board.assert_value("AVDD", at_least="6.8 V", at_most="7 V")
+    assert board.value("burns_left").number == 5
+
+
+def test_plain_spi_transfers(board):
+    board.connect("max6966:chain=2")
+    board.spi([0x03, 0x40, 0x20, 0x00])
+    board.assert_value("P3", "25 %", index=1)
+    board.spi([0x20, 0x00], bits=12)
+    board.assert_finding("short-frame")
+    with pytest.raises(AssertionError, match="2 devices fit"):
+        board.value("P3")
+
+
+def test_a_replayed_file(board):
+    board.replay(CAPTURES / "max25069/parity-error.vcd")
+    board.assert_value("ISET", "50 mA")
+    board.assert_clean(ignore=["parity"])
+    with pytest.raises(AssertionError, match=r"found 1\n  error parity at 0.2560 ms"):
+        board.assert_clean()
+    with pytest.raises(AssertionError, match="expected 2 parity, found 1"):
+        board.assert_finding("parity", 2)
+    with pytest.raises(AssertionError, match="VGON to be 18 V, but it is never shown"):
+        board.assert_value("VGON", "18 V")
+
+
+def test_no_traffic_is_not_clean(board):
+    board.connect("max25069")
+    board.i2c_write(0x50, [0])
+    with pytest.raises(AssertionError, match="max25069 had none"):
+        board.assert_clean()
+
+
+def test_mistakes_are_errors_and_no_assertion_failures(board):
+    board.connect("max25069")
+    board.i2c_write(0x4E, [0x0A, 0x4D], nack_at=2)
+    board.assert_finding("no-ack")
+    for call, message in [
+        (lambda: board.i2c_write(0x9C, [0]), "7-bit address"),
+        (lambda: board.assert_value("ISTE", "1 mA"), "did you mean"),
+        (lambda: board.assert_value("ISET"), "needs a value"),
+        (lambda: board.assert_finding("noack", 0), "did you mean 'no-ack'"),
+        (lambda: board.replay("missing.vcd"), "No such file"),
+    ]:
+        with pytest.raises(LedtraceError, match=message):
+            call()
+
+
+def test_a_failure_reads_well_in_pytest(tmp_path):
+    (tmp_path / "test_firmware.py").write_text(
+        "def test_current(ledtrace_board):\n"
+        "    ledtrace_board.connect('max25069')\n"
+        "    ledtrace_board.i2c_write(0x4E, [0x0A, 0x7F])\n"
+        "    ledtrace_board.assert_value('ISET', at_most='100 mA')\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-p",
+        "ledtrace.pytest_plugin",
+        "-p",
+        "no:ledtrace",
+        tmp_path,
+    ]
+    output = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stdout
+    assert "max25069@0x4E: expected ISET to be at most 100 mA, but it is 150 mA" in output
+    assert "testing.py" not in output

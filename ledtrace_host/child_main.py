@@ -4,13 +4,13 @@ import json
 import os
 import sys
 
-MYPY = False
-if MYPY:
-    from typing import Any
+sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+
+from ledtrace_host.hints import Any
+from ledtrace_host.sessions import OLDEST_PYTHON_FOR_MODELS
 
 
 def main() -> "None":
-    sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
     session = None  # type: Any
     for line in sys.stdin.buffer:
         reply = {"result": None, "error": None}  # type: dict[str, Any]
@@ -28,8 +28,6 @@ def main() -> "None":
 
 
 def _open_session(request: "list[Any]") -> "Any":
-    from ledtrace_host.sessions import OLDEST_PYTHON_FOR_MODELS
-
     if sys.version_info < OLDEST_PYTHON_FOR_MODELS:
         raise RuntimeError("{} is older than Python 3.8.".format(sys.executable))
 

@@ -3,14 +3,13 @@
 import json
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
 import weakref
 
-MYPY = False
-if MYPY:
-    from typing import Any
+from ledtrace_host.hints import Any
 
 PYTHON_VARIABLE = "LEDTRACE_PYTHON"
 PYTHON_FILE = "python.txt"
@@ -97,6 +96,9 @@ def _find_python() -> "str":
 
 
 def _talk(process: "Any", requests: "Any", replies: "Any") -> "None":
+    if hasattr(signal, "pthread_sigmask"):
+        # An embedded Python does not ignore this signal, so a dead child would kill the host.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
     try:
         for request in iter(requests.get, None):
             process.stdin.write(request)

@@ -4,11 +4,8 @@ import sys
 
 import sigrokdecode as srd
 
+from ledtrace_host.hints import Any
 from ledtrace_host.sessions import open_session
-
-MYPY = False
-if MYPY:
-    from typing import Any
 
 # PulseView takes each colour from the position here: this order makes only errors red.
 _CLASSES = (

@@ -1,10 +1,7 @@
 """Collects the stock I2C decoder's packets into transfers."""
 
 from ledtrace_host.decoder import ChipDecoder
-
-MYPY = False
-if MYPY:
-    from typing import Any
+from ledtrace_host.hints import Any
 
 
 class I2cDecoder(ChipDecoder):

@@ -3,9 +3,7 @@
 import os
 import sys
 
-MYPY = False
-if MYPY:
-    from typing import Any
+from ledtrace_host.hints import Any
 
 OLDEST_PYTHON_FOR_MODELS = (3, 8)
 FORCE_CHILD_VARIABLE = "LEDTRACE_FORCE_CHILD"

@@ -1,10 +1,7 @@
 """Collects the stock SPI decoder's packets into transfers, whatever its word size."""
 
 from ledtrace_host.decoder import ChipDecoder
-
-MYPY = False
-if MYPY:
-    from typing import Any
+from ledtrace_host.hints import Any
 
 _NO_SELECT = "give the SPI decoder its CS# channel, since the chip latches on that line's rise."
 _NO_MOSI = "give the SPI decoder its MOSI channel."

@@ -45,8 +45,8 @@ def _rounded_grid(gaps: Ticks, spans: Ticks, unit: int) -> float:
         return 0.0
     fitted = (spans[:: len(spans) // _MOST_LENGTHS_FITTED + 1] // unit).tolist()
     # Times rounded far more coarsely than the file's tick need stronger proof.
-    fewest_units = 2 if unit == 1 else 4
-    fits = ((_coarsest_fit(fitted, e, max(fewest_units, least)), e) for e, least in _ROUNDINGS)
+    caution = 1 if unit == 1 else 2
+    fits = ((_coarsest_fit(fitted, e, caution * least), e) for e, least in _ROUNDINGS)
     return max((period + error for period, error in fits if period), default=0.0)
 
 

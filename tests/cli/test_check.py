@@ -49,7 +49,8 @@ def test_a_finding_says_when_which_rule_what_and_what_to_do(cli, synth):
         "a.vcd: fail (max25069@0x4E: 3 transactions)",
         "  error readback-mismatch at 0.2235 ms, max25069@0x4E",
         "    ISET (0x0A) read 0x1B: iset read 50 mA, expected 100 mA (written at 10 us).",
-        "    What to do: Check the supply for a reset between the two accesses, then the signal quality.",
+        "    What to do: Check the supply for a reset between the two accesses, "
+        "then the signal quality.",
     ]
 
 

@@ -90,7 +90,8 @@ def test_the_heat_map_has_a_row_for_each_channel(report, synth):
         """const canvas = document.createElement("canvas").getContext("2d");
         const map = document.getElementById("map");
         canvas.drawImage(map, 1 - map.naturalWidth, 0);
-        return [...canvas.getImageData(0, 0, 1, map.naturalHeight).data].filter((_, n) => n % 4 == 0)""",
+        const pixels = canvas.getImageData(0, 0, 1, map.naturalHeight).data;
+        return [...pixels].filter((_, n) => n % 4 == 0)""",
     )
     assert [red > 200 for red in red_by_channel] == [channel == 2 for channel in range(16)]
 

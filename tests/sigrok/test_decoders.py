@@ -36,7 +36,8 @@ class Decoder(srd.Decoder):
 
     def decode(self, start, end, packet):
         kind, content = packet
-        keys = ("rule", "severity") if kind == "FINDING" else ("kind", "register", "value", "fields")
+        keys = ("kind", "register", "value", "fields")
+        keys = ("rule", "severity") if kind == "FINDING" else keys
         self.put(start, end, self.out, [0, [repr([kind] + [content[key] for key in keys])]])
 """
 

@@ -111,7 +111,8 @@ from ledtrace_host.sessions import open_session
 for chip in {CHIP_IDS!r}:
     open_session(chip, {{}}, None).close()
 session = open_session("max25069", {{}}, 1000000)
-print(type(session).__name__, [item[2][0] for item in session.feed({WRITE_ISET}) if item[0] == "write"])
+items = session.feed({WRITE_ISET})
+print(type(session).__name__, [item[2][0] for item in items if item[0] == "write"])
 """
     result = subprocess.run(
         [old_python(version), "-I", "-S", "-c", program], capture_output=True, text=True

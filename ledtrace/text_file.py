@@ -10,7 +10,7 @@ from ledtrace.readers.text_source import BLOCK_BYTES, HEAD_BYTES, TextSource
 LARGEST_BYTES = 1 << 24
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], errors: str = "strict") -> str:
     """The text of a UTF-8 or UTF-16 file, with every line ending as a newline."""
     name = os.fspath(path)
     content = bytearray()
@@ -27,7 +27,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise LedtraceError(f"{name}: {source.damage}")
     content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
-        return content.decode()
+        return content.decode(errors=errors)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         byte = content[error.start]

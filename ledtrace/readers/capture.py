@@ -89,6 +89,10 @@ class Capture(ABC):
     def progress(self) -> float | None:
         """The share of the file read so far, or None if its size is unknown."""
 
+    def ends_inside_line(self) -> bool:
+        """Whether the last line of a text has no line ending. Known after the last chunk."""
+        return False
+
     @abstractmethod
     def close(self) -> None: ...
 

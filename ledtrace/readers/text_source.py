@@ -35,6 +35,8 @@ class TextSource:
         self.block_bytes = block_bytes
         self.damage: str | None = None
         """Set once the compression or the encoding is found to break off."""
+        self.ends_inside_line = False
+        """Known once all blocks are read."""
         self._stream = stream
         self._bytes_read = len(first_bytes)
         self._size = os.fstat(stream.fileno()).st_size if stream.seekable() else 0
@@ -52,6 +54,7 @@ class TextSource:
         while block is not None:
             for start in range(0, len(block), size):
                 yield block[start : start + size]
+            self.ends_inside_line = block[-1:] not in b"\r\n" if block else self.ends_inside_line
             block = next(self._rest, None)
 
     def progress(self) -> float | None:

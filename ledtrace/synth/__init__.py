@@ -29,4 +29,6 @@ def synthesize(text: str, name: str = "<scenario>") -> Waveform:
 
 def synthesize_file(scenario: PathLike, output: PathLike) -> None:
     format_of(output)
-    write_capture(synthesize(read_text(scenario), str(scenario)), output, [scenario])
+    # A comment may be in any code page. Elsewhere, such a byte makes its word an error.
+    text = read_text(scenario, errors="replace")
+    write_capture(synthesize(text, str(scenario)), output, [scenario])

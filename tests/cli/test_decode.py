@@ -118,6 +118,19 @@ def test_a_cut_file_is_decoded_up_to_the_cut_and_never_passes(cli, synth):
     assert report["devices"][0]["registers"]["0x0A"] == 0x4D
 
 
+def test_a_cut_that_leaves_valid_text_shows_by_the_missing_line_ending(cli, synth):
+    path = synth(ISET)
+    text = path.read_text()
+    inside_the_read = text.index("!\n", len(text) * 4 // 5)
+    for content, status in [
+        (text[:-1], 0),
+        (text[: inside_the_read + 2], 0),
+        (text[: inside_the_read + 1], 2),
+    ]:
+        path.write_text(content)
+        assert cli("check", path).status == status
+
+
 @pytest.mark.parametrize("command", ["decode", "check", "state", "info"])
 @pytest.mark.parametrize(
     ("content", "cause"), [(None, "No such file"), (b"", "empty"), (b"\x7fELF\0\1", "binary")]

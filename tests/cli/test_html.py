@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import subprocess
 from pathlib import Path
@@ -11,6 +10,7 @@ import pytest
 
 from ledtrace.reports.html import page
 from scripts import benchmark_captures
+from scripts.screenshots import chromium
 from tests.paths import CAPTURES
 from tests.tools import require
 
@@ -24,16 +24,8 @@ def evaluate(path, expression):
     probe.write_text(
         f"{path.read_text()}<script>addEventListener('load', () => {{ {script} }})</script>"
     )
-    command = [
-        require("chromium"),
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-    ]
-    command += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    command += ["--no-sandbox"] if os.geteuid() == 0 else []
-    command += [f"--user-data-dir={path.parent / 'profile'}", "--dump-dom", probe.as_uri()]
+    require("chromium")
+    command = [*chromium(path.parent / "profile"), "--dump-dom", probe.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     return json.loads(html.unescape(re.search(r'<body data-result="(.*?)"', dom)[1]))
 

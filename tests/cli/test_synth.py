@@ -70,6 +70,13 @@ def test_an_error_gives_the_line_and_leaves_no_file(cli, tmp_path, line, message
     assert [path.name for path in tmp_path.iterdir()] == ["s.txt"]
 
 
+def test_a_legacy_code_page_is_fine_in_a_comment_only(cli, tmp_path):
+    (tmp_path / "s.txt").write_bytes("chip max6966 # Zoë\nnop".encode("cp1252"))
+    assert cli("synth", "s.txt", "-o", "out.vcd").status == 0
+    (tmp_path / "s.txt").write_bytes("chip max6966\nwait 5 µs\nnop".encode("cp1252"))
+    assert "s.txt:2: " in cli("synth", "s.txt", "-o", "out.vcd").err
+
+
 def test_the_scenario_is_never_overwritten(cli, tmp_path):
     (tmp_path / "s.vcd").write_text("chip max6966\nnop")
     assert cli("synth", "s.vcd", "-o", "s.vcd").status == 2

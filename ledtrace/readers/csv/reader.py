@@ -56,6 +56,9 @@ class CsvCapture(Capture):
     def progress(self) -> float | None:
         return self._source.progress()
 
+    def ends_inside_line(self) -> bool:
+        return self._source.ends_inside_line
+
     def close(self) -> None:
         self._source.close()
 

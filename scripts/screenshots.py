@@ -1,0 +1,149 @@
+"""Take the manual's screenshots: `python -m scripts.screenshots [NAME ...]`.
+
+Needs PulseView, Chromium, Xvfb, xdotool and ImageMagick.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from ledtrace.checking.planning import Overrides, Planner
+from ledtrace.install import install
+from ledtrace.pulseview import TRACE_PIXELS, setup_text
+from ledtrace.view import prepare
+
+ROOT = Path(__file__).resolve().parent.parent
+IMAGES = ROOT / "docs" / "images"
+WIDTH, HEIGHT = 1400, 760
+
+_TRACE_WIDTH = 1280
+_TOOLBARS_HEIGHT = 90
+_SETTLING_S = 2
+
+
+class Shot(NamedTuple):
+    capture: str
+    start_ms: float
+    end_ms: float
+
+
+SHOTS = {
+    "max25069": Shot("max25069/parity-error", 0.225, 0.445),
+}
+
+
+def chromium(profile: Path) -> list[str]:
+    """Headless, and with none of its own network traffic."""
+    quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-sync", *quiet]
+    # It refuses to run as root with its sandbox.
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    return ["chromium", *flags, f"--user-data-dir={profile}"]
+
+
+@contextmanager
+def virtual_screen() -> Iterator[str]:
+    command = [
+        "Xvfb",
+        "-displayfd",
+        "1",
+        "-screen",
+        "0",
+        f"{WIDTH}x{HEIGHT}x24",
+        "-nolisten",
+        "tcp",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        assert server.stdout is not None
+        try:
+            yield f":{int(server.stdout.readline())}"
+        finally:
+            server.terminate()
+
+
+def pulseview_shot(shot: Shot, image: Path, folder: Path, environment: Mapping[str, str]) -> None:
+    def run(*command: object) -> str:
+        words = list(map(str, command))
+        return subprocess.run(
+            words, env=environment, check=True, capture_output=True, text=True
+        ).stdout
+
+    job = Planner(Overrides()).job_for(str(ROOT / "captures" / f"{shot.capture}.vcd"))
+    session = folder / f"{image.stem}.sr"
+    protocols, _ = prepare(job, session)
+    length_s = (shot.end_ms - shot.start_ms) / 1e3 * TRACE_PIXELS / _TRACE_WIDTH
+    shown_s = shot.start_ms / 1e3, shot.start_ms / 1e3 + length_s
+    session.with_suffix(".pvs").write_text(setup_text(protocols, shown_s))
+    command = ["pulseview", "--dont-scan", "--clean", "--input-file", str(session)]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet) as program:
+        try:
+            window = run(
+                "xdotool", "search", "--sync", "--onlyvisible", "--name", "PulseView"
+            ).split()[-1]
+            run(
+                "xdotool",
+                "windowsize",
+                window,
+                WIDTH,
+                HEIGHT,
+                "windowmove",
+                window,
+                0,
+                0,
+                "mousemove",
+                0,
+                0,
+            )
+            time.sleep(_SETTLING_S)
+            run("import", "-window", "root", image)
+        finally:
+            program.kill()
+    # Keep the ruler and the traces, down to the last row that is not empty.
+    traces = f"{WIDTH - 120}x{HEIGHT - 20}+100+0"
+    box = run("convert", image, "-crop", traces, "+repage", "-format", "%@", "info:")
+    _, height, _, top = map(int, re.split("[x+]", box))
+    kept = f"{WIDTH - 18}x{top + height - _TOOLBARS_HEIGHT}+2+{_TOOLBARS_HEIGHT}"
+    run("convert", image, "-crop", kept, "+repage", "-strip", "-colors", 256, image)
+
+
+def report_shot(image: Path, folder: Path) -> None:
+    page = folder / "report.html"
+    captures = [f"captures/max25069/{name}.vcd" for name in ("bring-up", "parity-error")]
+    check = [sys.executable, "-m", "ledtrace", "check", "--no-project", *captures]
+    subprocess.run([*check, "--html", str(page)], cwd=ROOT, capture_output=True)
+    shot = [f"--screenshot={image}", "--window-size=1150,1560", "--hide-scrollbars", page.as_uri()]
+    subprocess.run([*chromium(folder / "profile"), *shot], check=True, capture_output=True)
+    subprocess.run(["convert", str(image), "-strip", "-colors", "256", str(image)], check=True)
+
+
+def main(names: list[str]) -> None:
+    IMAGES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as home, virtual_screen() as display:
+        folder = Path(home)
+        install(folder / "decoders")
+        environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": home,
+            "DISPLAY": display,
+            "LANG": "C.UTF-8",
+            "SIGROKDECODE_DIR": str(folder / "decoders"),
+        }
+        for name in names or [*SHOTS, "report"]:
+            if name == "report":
+                report_shot(IMAGES / "report.png", folder)
+            else:
+                pulseview_shot(SHOTS[name], IMAGES / f"{name}.png", folder, environment)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,117 @@
+"""`ledtrace view`, with real PulseView on a virtual screen."""
+
+import configparser
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from construct_models import CHIP_IDS
+from ledtrace.pulseview import TRACE_PIXELS
+from scripts.screenshots import virtual_screen
+from tests.paths import CAPTURES, ROOT
+from tests.tools import require
+
+# PulseView imports this like any decoder, and it then writes down what ours draw.
+SPY = """
+import os, sys
+sys.path.insert(0, os.path.join(os.path.dirname(os.path.dirname(__file__)), "max25069", "lib"))
+import sigrokdecode as srd
+from ledtrace_host.decoder import ChipDecoder
+
+def put(self, start, end, output, data):
+    with open(os.path.expanduser("~/drawn"), "a") as log:
+        print(self.id, dict(self.options).get("start"), data, file=log)
+    srd.Decoder.put(self, start, end, output, data)
+
+ChipDecoder.put = put
+
+class Decoder(ChipDecoder):
+    id = name = longname = desc = "spy"
+    inputs, outputs = ["i2c"], []
+    def decode(self, start, end, packet):
+        pass
+"""
+
+
+def setup_of(path):
+    setup = configparser.ConfigParser(interpolation=None)
+    setup.read(path)
+    return setup
+
+
+def test_all_five_decoders_run_in_pulseview(tmp_path):
+    require("pulseview")
+    require("Xvfb")
+    spy = tmp_path / ".local/share/libsigrokdecode/decoders/spy"
+    spy.mkdir(parents=True)
+    (spy / "__init__.py").write_text(SPY)
+    protocols = [f"-P{chip}:start=reset" for chip in CHIP_IDS]
+    command = [
+        sys.executable,
+        "-m",
+        "ledtrace",
+        "view",
+        CAPTURES / "board/whole-board.vcd",
+        *protocols,
+    ]
+    wanted = {
+        "max25069": "Read ISET = 100 mA",
+        "max1895": "Read BRIGHT = 15",
+        "njw4605": "Output jumps to 50 %",
+        "lt3745": "LED0 75 %",
+        "max6966": "Answer P0 = 50 %",
+    }
+    drawn = tmp_path / "drawn"
+    drawn.touch()
+
+    def missing():
+        lines = drawn.read_text().splitlines()
+        return [
+            c
+            for c, text in wanted.items()
+            if not any(line.startswith(f"{c} reset") and text in line for line in lines)
+        ]
+
+    with virtual_screen() as display:
+        environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(tmp_path),
+            "TMPDIR": str(tmp_path),
+            "DISPLAY": display,
+        }
+        with subprocess.Popen(command, cwd=ROOT, env=environment, start_new_session=True) as view:
+            for _ in range(600):
+                if not missing() or view.poll() is not None:
+                    break
+                time.sleep(0.1)
+            os.killpg(view.pid, signal.SIGKILL)
+    assert missing() == []
+    assert "word-size" not in drawn.read_text()
+
+
+def test_it_opens_on_the_first_finding(cli):
+    assert cli("view", CAPTURES / "max25069/parity-error.vcd", "--save", "out.sr").status == 0
+    setup = setup_of("out.pvs")
+    assert setup["decode_signal0"][r"decoder1\id"] == "max25069"
+    # The faulty write lasts from 256 to 328 us.
+    assert float(setup["view0"]["scale"]) * TRACE_PIXELS == pytest.approx(1.6 * 72e-6)
+    assert setup["view0"]["offset"].endswith(" 22360 0 0 0 0 0 -8 0 0 6")
+
+
+def test_a_session_is_copied_as_it_is_and_never_overwritten(cli, synth, tmp_path):
+    original = synth("chip njw4605\ncurrent 60 mA", "in.sr")
+    assert cli("view", "in.sr", "--save", "out.sr").status == 0
+    assert (tmp_path / "out.sr").read_bytes() == original.read_bytes()
+    assert setup_of("out.pvs")["General"]["decode_signals"] == "1"
+    assert cli("view", "in.sr", "--save", "in.sr").status == 2
+
+
+def test_a_missing_pulseview_says_how_to_get_it(cli, synth, monkeypatch):
+    monkeypatch.setenv("LEDTRACE_PULSEVIEW", "no-such-program")
+    result = cli("view", synth("chip njw4605\ncurrent 60 mA"))
+    assert result.status == 2
+    assert "apt-get install pulseview" in result.err

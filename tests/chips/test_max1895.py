@@ -41,23 +41,23 @@ class TestRegisters:
         assert unknown == ["0x01", "0x02", "0x80"]
 
     @pytest.mark.parametrize(
-        ("commands", "name"),
+        ("commands", "name", "value"),
         [
-            ((0x01, 0x05, 0x7D), "BRIGHT"),
-            ((0x02, 0x06, 0x7E), "SHMD"),
-            ((0x03, 0x07, 0x7F), "CHIP_ID"),
-            ((0x04, 0x00, 0x7C), "CHIP_REV"),
-            ((0x80, 0x81, 0x82, 0xBD, 0xBF), "BRIGHT_STATUS"),
-            ((0xFE, 0xC0), "MFG_ID"),
-            ((0xFF, 0xC1), "CHIP_ID_ALT"),
+            (range(0x01, 0x80, 4), "BRIGHT", 0x17),
+            (range(0x02, 0x80, 4), "SHMD", 0xF9),
+            (range(0x03, 0x80, 4), "CHIP_ID", 0x96),
+            (range(0x00, 0x80, 4), "CHIP_REV", 0x00),
+            (range(0x80, 0xC0), "BRIGHT_STATUS", 0xBF),
+            (range(0xC0, 0x100, 2), "MFG_ID", 0x4D),
+            (range(0xC1, 0x100, 2), "CHIP_ID_ALT", 0x96),
         ],
     )
-    def test_command_bytes_are_decoded_by_mask(self, commands, name):
-        chip = max1895()
+    def test_all_256_command_bytes_are_decoded_by_mask(self, commands, name, value):
         for command in commands:
+            chip = max1895(start="reset")
             chip.write(command)
-        assert chip.transactions == [f"Select {name} (Send Byte)"] * len(commands)
-        assert chip.rules == []
+            chip.read(value)
+            assert (chip.transactions[0], chip.rules) == (f"Select {name} (Send Byte)", [])
 
     @pytest.mark.parametrize("write", [(0x01, 0x14), (0x7D, 0xF4), (0x80, 0xA0), (0xBF, 0xA3)])
     def test_a_write_sets_both_views_of_brightness(self, write):

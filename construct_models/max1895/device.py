@@ -128,7 +128,7 @@ class Max1895(I2cDevice):
         if transfer.ending in (CUT, LOST):
             remark = "no STOP seen"
             self._doubt_pointer(command)
-        elif not acks[1] or (not acks[2] and register.writable_mask):
+        elif not (acks[1] and acks[2]):
             remark = "NACK"
             self._doubt_pointer(command)
             self._report_nack(transfer, acks.index(0))
@@ -146,7 +146,7 @@ class Max1895(I2cDevice):
         else:
             remark = "ignored"
             self.command = command
-            alias = "" if command == register.address else f" by command 0x{command:02X}"
+            alias = "" if command == register.address else f" (command 0x{command:02X})"
             message = (
                 f"0x{value:02X} is written to {register.name}{alias}, which has no writable bit; "
                 "expected BRIGHT, SHMD or BRIGHT_STATUS."

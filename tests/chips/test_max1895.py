@@ -288,6 +288,11 @@ class TestRefusedTransfers:
         chip.write(*data, acks=acks)
         assert (chip.value("bright"), chip.rules) == ("23", ["error no-ack"])
 
+    def test_an_id_register_is_no_excuse_for_a_nack(self):
+        chip = max1895()
+        chip.write(0x03, 0x05, acks=[1, 1, 0])
+        assert chip.rules == ["error no-ack"]
+
     def test_the_masters_nack_that_ends_a_read_is_none(self):
         chip = max1895(start="reset")
         chip.read(0xBF, acks=[1, 0])

@@ -29,7 +29,7 @@ from construct_models.units import Reading, one_of
 
 ASSUMPTIONS = (
     "The command byte of a void, refused or overlong write may or may not reach the pointer, so "
-    "the pointer becomes unknown.",
+    "the pointer becomes unknown. A void or refused one that names the selected register keeps it.",
     "A write with extra bytes changes at most the register that it names, which becomes unknown.",
     "An aborted extra byte voids the write before it as well. A mismatch that rests on this is a "
     "warning.",
@@ -212,7 +212,7 @@ class Max1895(I2cDevice):
 
     def _doubt_pointer(self, command: int) -> None:
         """The chip may or may not have taken `command`."""
-        if command != self.command:
+        if self.command is not None and BY_COMMAND[command] is not BY_COMMAND[self.command]:
             self.command = None
 
     def _content(self, register: Register) -> int | None:

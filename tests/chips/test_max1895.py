@@ -319,6 +319,13 @@ class TestRefusedTransfers:
         chip.read(0xBF)
         assert chip.transactions[-1] == "Read 0xBF (register pointer unknown)"
 
+    def test_an_aborted_write_to_the_selected_register_keeps_the_pointer(self):
+        chip = max1895()
+        chip.write(0x01, 0x05)
+        chip.write(0x7D, spare_bits=4)
+        chip.read(0x09)
+        assert chip.rules == ["warning incomplete", "error readback-mismatch"]
+
     @pytest.mark.parametrize("last_ack", [0, 1])
     def test_a_word_write_has_extra_bytes_and_an_unknown_effect(self, last_ack):
         chip = max1895(start="reset")

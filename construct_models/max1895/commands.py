@@ -13,8 +13,8 @@ from construct_models.max1895.registers import (
 )
 
 ASSUMPTIONS = (
-    "Every command byte 0b10XXXXXX selects BRIGHT_STATUS, as the text says; table 7 lists only "
-    "0b10XXXX0X. A mismatch that rests on one of the others is a warning.",
+    "Every command byte 0b10XXXXXX writes BRIGHT_STATUS. The text says that they all read it, but "
+    "table 7 lists only 0b10XXXX0X. A mismatch after a write by one of the others is a warning.",
 )
 POWER_ON_COMMAND = BRIGHT_STATUS.address
 """Receive Byte answers as if this had been sent."""

@@ -191,12 +191,12 @@ class Max1895(I2cDevice):
 
     def _check_read(self, command: int, value: int, tick: int, receive_byte: bool) -> None:
         register, file = BY_COMMAND[command], self.file
-        assumed_view = command in ASSUMED_COMMANDS
         wrong = file.mismatch(register, value)
-        at_most = WARNING if assumed_view or register in self._assumed else None
+        assumed = register in self._assumed and not wrong & register.constant_mask
+        at_most = WARNING if assumed else None
         hint = _reset_hint(register, value, receive_byte) if wrong else ""
         self.check_readback(register, value, tick, _READ_BYTE, at_most, hint)
-        self._update_other_view(register, assumed_view)
+        self._update_other_view(register)
         if STATUS_MASKS[register]:
             self._status.read(register, value)
 

@@ -278,6 +278,26 @@ class TestReadbackMismatch:
         chip.read_register(0x01, 0x09)
         assert chip.rules == [f"{severity} readback-mismatch"]
 
+    def test_a_read_by_such_a_command_weakens_nothing(self):
+        chip = max1895()
+        chip.write(0x01, 0x05)
+        chip.read_register(0x82, 0x2F)
+        chip.read_register(0x01, 0x09)
+        chip.read_register(0x82, 0x2F)
+        assert chip.rules == ["error readback-mismatch"] * 2
+
+    def test_a_wrong_fixed_bit_rests_on_no_assumption(self):
+        chip = max1895()
+        chip.write(0x82, 0x28)
+        chip.read_register(0x01, 0x85)
+        assert chip.rules == ["error readback-mismatch"]
+
+    def test_after_an_aborted_extra_byte_it_is_a_warning(self):
+        chip = max1895(start="reset")
+        chip.write(0x01, 0x05, spare_bits=3)
+        chip.read_register(0x80, 0x2F)
+        assert chip.rules == ["warning incomplete", "warning readback-mismatch"]
+
 
 class TestRefusedTransfers:
     @pytest.mark.parametrize(

@@ -194,11 +194,33 @@ class Max1895(I2cDevice):
         wrong = file.mismatch(register, value)
         assumed = register in self._assumed and not wrong & register.constant_mask
         at_most = WARNING if assumed else None
-        hint = _reset_hint(register, value, receive_byte) if wrong else ""
+        as_after_reset = bool(wrong) and _is_power_on_answer(register, value, receive_byte)
+        hint = " That is what the chip answers after power-on." if as_after_reset else ""
         self.check_readback(register, value, tick, _READ_BYTE, at_most, hint)
         self._update_other_view(register)
-        if STATUS_MASKS[register]:
+        if as_after_reset and not assumed:
+            self._allow_for_reset()
+            if value != register.reset_value:
+                self._discard_read(register)
+                return
+        # A byte whose fixed bits are wrong says nothing about the lamp.
+        if STATUS_MASKS[register] and not (value ^ register.reset_value) & register.constant_mask:
             self._status.read(register, value)
+
+    def _allow_for_reset(self) -> None:
+        """Forget what a reset would have changed, so that one reset gives one finding."""
+        file = self.file
+        for register in (BRIGHT, BRIGHT_STATUS, SHMD):
+            if (file.value[register.address] ^ register.reset_value) & register.writable_mask:
+                file.forget(register, register.writable_mask)
+        self._status.doubt()
+
+    def _discard_read(self, register: Register) -> None:
+        """The byte probably came from another register, since a reset moves the pointer."""
+        self.command = None
+        for field in register.fields:
+            self.file.put(field, field.reset if field.mask & register.constant_mask else None)
+        self._update_other_view(register)
 
     def _update_other_view(self, register: Register, assumed: bool = False) -> None:
         file, other = self.file, OTHER_VIEW.get(register, register)
@@ -251,10 +273,8 @@ class Max1895(I2cDevice):
             self.show_state(*change, span=byte_span(position) if len(changes) > 1 else None)
 
 
-def _reset_hint(register: Register, value: int, receive_byte: bool) -> str:
+def _is_power_on_answer(register: Register, value: int, receive_byte: bool) -> bool:
     """After a reset, Receive Byte answers from BRIGHT_STATUS whatever was selected."""
-    if (register.writable_mask and value == register.reset_value) or (
-        receive_byte and value == BRIGHT_STATUS.reset_value
-    ):
-        return " That is what the chip answers after power-on."
-    return ""
+    if receive_byte and value == BRIGHT_STATUS.reset_value:
+        return True
+    return bool(register.writable_mask) and value == register.reset_value

@@ -47,8 +47,12 @@ class StatusFlags:
             for name in _FAULTS:
                 self._put(name, 1)
         elif modes != {outputs.ON}:
-            for name in self._reported:
-                self._put(name, None)
+            self.doubt()
+
+    def doubt(self) -> None:
+        """The faults may have been cleared."""
+        for name in self._reported:
+            self._put(name, None)
 
     def _put(self, name: str, code: int | None) -> None:
         for register in STATUS_VIEWS:

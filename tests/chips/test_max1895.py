@@ -257,6 +257,43 @@ class TestReadbackMismatch:
             "That is what the chip answers after power-on."
         )
 
+    def test_a_reset_is_one_finding_for_both_registers(self):
+        chip = max1895()
+        chip.write(0x01, 0x05)
+        chip.write(0x02, 0x00)
+        chip.read_register(0x01, 0x17)
+        assert (chip.value("bright"), chip.value("lamp")) == ("23", "unknown")
+        chip.read_register(0x02, 0xF9)
+        assert chip.rules == ["error readback-mismatch"]
+
+    def test_any_other_wrong_value_leaves_the_rest_known(self):
+        chip = max1895()
+        chip.write(0x01, 0x05)
+        chip.write(0x02, 0x00)
+        chip.read_register(0x01, 0x16)
+        chip.read_register(0x02, 0xF9)
+        assert chip.rules == ["error readback-mismatch"] * 2
+
+    @pytest.mark.parametrize("command", [0x01, 0x02, 0x03, 0x80, 0xFE])
+    def test_a_reset_seen_by_receive_byte_is_one_finding(self, command):
+        chip = max1895()
+        chip.write(0x01, 0x05)
+        chip.write(0x02, 0x00)
+        chip.write(command)
+        chip.read(0xBF)
+        chip.read(0xBF)
+        chip.read_register(0x02, 0xF9)
+        chip.read_register(0x01, 0x17)
+        assert chip.rules == ["error readback-mismatch"]
+        assert list(chip.registers().values()) == [0x17, 0xF9, 0x96, 0x00, 0xBF, 0x4D, 0x96]
+
+    @pytest.mark.parametrize("command", [0x02, 0x80])
+    def test_a_byte_with_wrong_fixed_bits_is_no_device_fault(self, command):
+        chip = max1895()
+        chip.read_register(command, 0x00)
+        chip.read(0x00)
+        assert (chip.value("status1"), chip.rules) == ("unknown", ["error readback-mismatch"])
+
     def test_the_same_code_in_the_other_view_is_none(self):
         chip = max1895()
         chip.write(0x01, 0x1F)

@@ -55,7 +55,9 @@ class Max1895(I2cDevice):
         self._shown_state = self._state_texts()
 
     def output(self, name: str) -> Reading:
-        return outputs.output(self.file, name, self._sus, self._mindac_v)
+        if name == "lamp":
+            return one_of(self._lamp().values())
+        return outputs.dimming(name, self.file.get(_BRIGHT), self._mindac_v)
 
     def registers(self) -> dict[str, object]:
         return {f"0x{register.address:02X}": self._content(register) for register in REGISTERS}
@@ -158,8 +160,8 @@ class Max1895(I2cDevice):
         mode_before = self.file.whole(SHMD) if register is SHMD else None
         self.file.write(register, value, tick)
         self._update_other_view(register, assumed)
-        if register is SHMD and self.file.whole(SHMD) != mode_before:
-            self._status.follow_mode()
+        if register is SHMD:
+            self._status.follow_mode(changed=self.file.whole(SHMD) != mode_before)
 
     def _write_overlong(self, register: Register, transfer: I2cTransfer) -> None:
         self.command = None
@@ -169,7 +171,7 @@ class Max1895(I2cDevice):
             self.file.forget(register, register.writable_mask)
             self._update_other_view(register)
             if register is SHMD:
-                self._status.follow_mode()
+                self._status.follow_mode(changed=True)
         self._report_extra(transfer, 2, f"A write to {register.name}", outcome)
 
     def _read(self, transfer: I2cTransfer) -> None:
@@ -260,9 +262,12 @@ class Max1895(I2cDevice):
             for position, value in enumerate(extra, last + 1):
                 self.events.append(texts.extra_byte_annotation(position, value))
 
+    def _lamp(self) -> dict[str, str | None]:
+        return outputs.lamp(self.file, self._sus, self._status.may_be_out)
+
     def _state_texts(self) -> tuple[tuple[str, ...], ...]:
         brightness = texts.brightness_texts(self.file.get(_BRIGHT), self._mindac_v)
-        return brightness, texts.lamp_texts(self.file, self._sus)
+        return brightness, texts.lamp_texts(self.file, self._lamp())
 
     def _show_changes(self, transfer: I2cTransfer) -> None:
         state = self._state_texts()

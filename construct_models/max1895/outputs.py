@@ -30,10 +30,17 @@ _SHMD2, _STATUS1 = SHMD["shmd2"], SHMD["status1"]
 _SHUTDOWN_BIT = {"low": SHMD["shmd0"], "high": SHMD["shmd1"]}
 
 
-def output(file: RegisterFile, name: str, sus: str, mindac_v: float | None) -> Reading:
-    if name == "lamp":
-        return one_of([OFF] if file.get(_STATUS1) == 0 else modes(file, sus).values())
-    code = file.get(BRIGHT["bright"])
+def lamp(file: RegisterFile, sus: str, may_be_out: bool) -> dict[str, str | None]:
+    """Like `modes`, but a lamp-out holds the lamp off."""
+    by_level = modes(file, sus)
+    if not may_be_out:
+        return by_level
+    latched = file.get(_STATUS1) == 0
+    return {level: OFF if latched or mode == OFF else None for level, mode in by_level.items()}
+
+
+def dimming(name: str, code: int | None, mindac_v: float | None) -> Reading:
+    """The output `duty` or `vifb`."""
     if name == "duty":
         return one_of([None if code is None else duty_percent(code, mindac_v)], "%")
     return one_of([None if code is None or mindac_v is None else vifb_mv(code, mindac_v)], "mV")

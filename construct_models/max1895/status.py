@@ -38,15 +38,22 @@ class StatusFlags:
                     register.span_of(field, I2C_CLOCKS_PER_BYTE),
                 )
 
-    def follow_mode(self) -> None:
-        """SHMD has changed, or may have. A shutdown resets both fault latches."""
+    @property
+    def may_be_out(self) -> bool:
+        """A lamp-out was read, and nothing has shown for certain that it is cleared."""
+        return "status1" in self._reported
+
+    def follow_mode(self, changed: bool) -> None:
+        """SHMD was written, or may have been. A shutdown resets both fault latches."""
+        if not (changed or self._reported):
+            return
         device = self._device
         modes = set(outputs.modes(device.file, device.model.options["sus"]).values())
         if modes == {outputs.OFF}:
             self._reported.clear()
             for name in _FAULTS:
                 self._put(name, 1)
-        elif modes != {outputs.ON}:
+        elif changed and modes != {outputs.ON}:
             self.doubt()
 
     def doubt(self) -> None:

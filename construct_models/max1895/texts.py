@@ -69,10 +69,10 @@ def brightness_texts(code: int | None, mindac_v: float | None) -> tuple[str, ...
     return long, f"Brightness {code}", str(code)
 
 
-def lamp_texts(file: RegisterFile, sus: str) -> tuple[str, ...]:
+def lamp_texts(file: RegisterFile, by_level: dict[str, str | None]) -> tuple[str, ...]:
     if file.get(SHMD["status1"]) == 0:
         return "Lamp off: lamp-out is latched until a shutdown", "Lamp out", "Out"
-    levels = {mode: level for level, mode in outputs.modes(file, sus).items()}
+    levels = {mode: level for level, mode in by_level.items()}
     if None in levels:
         return "Lamp state unknown", "Lamp?", "?"
     if len(levels) == 1:

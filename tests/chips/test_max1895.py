@@ -237,6 +237,28 @@ class TestDeviceFault:
         chip.read_register(0x02, 0x78)
         chip.write(0x02, 0x01)
         assert chip.value("status1") == "unknown"
+        chip.write(0x02, 0x00)
+        assert (chip.value("lamp"), chip.states[-1]) == ("unknown", "Lamp state unknown")
+        chip.read(0xF8)
+        assert chip.value("lamp") == "on"
+
+    @pytest.mark.parametrize(("shmd", "status1"), [(0x04, "ok"), (0x01, "lamp out")])
+    def test_writing_the_same_mode_again_clears_it_only_in_shutdown(self, shmd, status1):
+        chip = max1895()
+        chip.write(0x02, shmd)
+        chip.read_register(0x80, 0xBD)
+        chip.write(0x02, shmd)
+        assert chip.value("status1") == status1
+
+    @pytest.mark.parametrize(
+        ("sus", "clearing"), [("low", [1, 3, 4, 5, 6, 7]), ("high", [2, 3, 4, 5, 6, 7])]
+    )
+    def test_each_shutdown_of_table_9_sets_status1(self, sus, clearing):
+        for shmd in range(8):
+            chip = max1895(sus=sus)
+            chip.read_register(0x02, 0x78)
+            chip.write(0x02, 0xF8 | shmd)
+            assert chip.value("status1") == ("ok" if shmd in clearing else "lamp out")
 
     def test_an_overcurrent_that_returns_is_reported_again(self):
         chip = max1895(start="reset")

@@ -42,7 +42,8 @@ def lamp(file: RegisterFile, sus: str, may_be_out: bool) -> dict[str, str | None
 def dimming(name: str, code: int | None, mindac_v: float | None) -> Reading:
     """The output `duty` or `vifb`."""
     if name == "duty":
-        return one_of([None if code is None else duty_percent(code, mindac_v)], "%")
+        known = code is not None or _dpwm_disabled(mindac_v)
+        return one_of([duty_percent(code or 0, mindac_v) if known else None], "%")
     return one_of([None if code is None or mindac_v is None else vifb_mv(code, mindac_v)], "mV")
 
 
@@ -57,12 +58,16 @@ def modes(file: RegisterFile, sus: str) -> dict[str, str | None]:
 
 
 def duty_percent(code: int, mindac_v: float | None) -> float:
-    if mindac_v is not None and mindac_v >= DPWM_DISABLED_FROM_V:
+    if _dpwm_disabled(mindac_v):
         return 100.0
     return 100 * max(_SHORTEST_DUTY_STEPS, code + 1) / _CODES
 
 
 def vifb_mv(code: int, mindac_v: float) -> float:
-    zero_scale_v = 0 if mindac_v >= DPWM_DISABLED_FROM_V else mindac_v
+    zero_scale_v = 0 if _dpwm_disabled(mindac_v) else mindac_v
     dac_v = (_REF_V * code + zero_scale_v * (_CODES - code)) / _CODES
     return round(1000 * dac_v / _IFB_DIVIDER, 9)
+
+
+def _dpwm_disabled(mindac_v: float | None) -> bool:
+    return mindac_v is not None and mindac_v >= DPWM_DISABLED_FROM_V

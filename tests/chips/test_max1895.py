@@ -163,6 +163,12 @@ class TestOutputs:
         chip.write(0x01, 0x04)
         assert chip.states == ["Brightness 4 of 31: duty 100 %, IFB 50 mV"]
 
+    @pytest.mark.parametrize(("mindac", "duty"), [("vcc", "100 %"), ("1", "unknown")])
+    def test_without_dpwm_the_duty_needs_no_code(self, mindac, duty):
+        chip = max1895(mindac=mindac)
+        chip.write()
+        assert chip.value("duty") == duty
+
     @pytest.mark.parametrize("mindac", ["-1", "3", "6", "ref"])
     def test_mindac_outside_its_ranges_is_refused(self, mindac):
         with pytest.raises(UsageError, match="mindac: expected 0 V to 2 V, vcc"):

@@ -35,7 +35,7 @@ CHIP = Chip(
     ),
     registers=REGISTERS,
     outputs=OUTPUTS,
-    plots=("duty", "current", *(f"mean{n}" for n in CHANNELS)),
+    plots=("duty", "target_duty", "current", *(f"mean{n}" for n in CHANNELS)),
     rules=RULES,
     limits=(
         Limit("period", "1/fSCL", 1 / 400e3),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from construct_models.model import RegisterDevice
 from construct_models.njw4605 import settings, texts
-from construct_models.njw4605.fade import ANY_LEVEL, OSCILLATOR_TOLERANCE, Fade, Levels
+from construct_models.njw4605.fade import OSCILLATOR_TOLERANCE, Fade, Levels
 from construct_models.njw4605.registers import FIELDS
 from construct_models.transfers import Span
 
@@ -24,12 +24,14 @@ class Dimmer:
     def __init__(self, device: RegisterDevice, from_reset: bool) -> None:
         self._device = device
         self._fosc_hz: float = device.model.options["fosc"]
-        self.levels: Levels = (0, 0) if from_reset else ANY_LEVEL
-        """Where the output is, or where the running fade will leave it."""
+        self.levels: Levels | None = (0, 0) if from_reset else None
+        """Where the output is, or where the running fade will leave it. None if unknown."""
         self.busy: bool | None = False if from_reset else None
         """None if the capture leaves it open."""
         self.last_fade: Fade | None = None
         self._running: Fade | None = None
+        self._now = 0
+        """The tick of the last transfer during a fade."""
         self._seen_busy = False
         self._timed_out: Fade | None = None
         """A fade that only the clock, and nothing on the wire, has declared over."""
@@ -38,8 +40,18 @@ class Dimmer:
     def expects_busy(self) -> bool:
         return self._running is not None or bool(self.busy)
 
+    def levels_from_now(self) -> Levels | None:
+        """Where the output may be at any time until the next transfer."""
+        fade = self._running
+        if fade is None:
+            return self.levels
+        reached = fade.levels_after(self._elapsed_s(fade, self._now))
+        if reached is None or self.levels is None:
+            return None
+        return min(*reached, *self.levels), max(*reached, *self.levels)
+
     def forget(self) -> None:
-        self.levels, self.busy = ANY_LEVEL, None
+        self.levels = self.busy = None
         self.last_fade = self._running = self._timed_out = None
 
     def advance(self, tick: int, span: Span) -> None:
@@ -47,6 +59,7 @@ class Dimmer:
         fade = self._running
         if fade is None:
             return
+        self._now = tick
         window, elapsed_s = fade.window_s(), self._elapsed_s(fade, tick)
         if window is None or elapsed_s is None:
             self.busy = None
@@ -73,13 +86,14 @@ class Dimmer:
             if device.annotate and was_busy is not False:
                 device.show_state(*texts.stopped(self.levels, was_busy), span=span)
         elif external:
-            self.levels = ANY_LEVEL
+            self.levels = None
             device.show_state("No fade: the duty comes from CLK", "No fade", span=span)
         else:
             fade = self.last_fade = self._running = Fade.plan(
                 file, self._fosc_hz, self.levels, tick
             )
-            self.levels, self.busy, self._seen_busy = _exactly(fade.target), True, False
+            self.levels, self._now, self._seen_busy = _exactly(fade.target), tick, False
+            self.busy = None if fade.is_empty else True
             if device.annotate:
                 device.show_state(*texts.started(fade), span=span)
 
@@ -104,9 +118,8 @@ class Dimmer:
         """A setting slipped in between START and the first frame."""
         fade = self._running
         if fade and fade != Fade.plan(self._device.file, self._fosc_hz, fade.origin, fade.tick):
-            if fade.target != settings.pwm_data(self._device.file):
-                self.levels = ANY_LEVEL
-            self._running = Fade(fade.tick, fade.origin, None)
+            target = fade.target if fade.target == settings.pwm_data(self._device.file) else None
+            self.levels, self._running = _exactly(target), Fade(fade.tick, fade.origin, target)
 
     def nominally_busy(self, tick: int) -> bool:
         """Whether a chip with an exact oscillator is fading."""
@@ -133,7 +146,7 @@ class Dimmer:
         return f" The last fade ({length}) should be over, unless the fosc option is too high."
 
     def _may_be_waiting(self, fade: Fade, elapsed_s: float) -> bool:
-        if self._seen_busy or fade.origin == (fade.target, fade.target):
+        if self._seen_busy or fade.is_empty:
             return False
         frame_s = fade.frame_s or 1 / settings.frame_hz(0, self._fosc_hz)
         return elapsed_s < frame_s / (1 - OSCILLATOR_TOLERANCE)
@@ -148,5 +161,5 @@ class Dimmer:
         return None if tick_s is None else (tick - fade.tick) * tick_s
 
 
-def _exactly(level: int | None) -> Levels:
-    return ANY_LEVEL if level is None else (level, level)
+def _exactly(level: int | None) -> Levels | None:
+    return None if level is None else (level, level)

@@ -11,7 +11,7 @@ from construct_models.register_file import RegisterFile
 Levels = Tuple[int, int]
 """The lowest and the highest duty, in 1024ths, that the output may have."""
 
-ANY_LEVEL = (0, FULL_DUTY)
+_ANY_LEVEL = (0, FULL_DUTY)
 OSCILLATOR_TOLERANCE = 0.1
 
 ASSUMPTIONS = (
@@ -24,7 +24,7 @@ _COEF, _FRM, _FD = FIELDS["COEF"], FIELDS["FRM"], FIELDS["FD"]
 
 class Fade(NamedTuple):
     tick: int
-    origin: Levels
+    origin: Levels | None
     target: int | None
     curve: int | None = None
     frames_per_beat: int = 1
@@ -34,18 +34,22 @@ class Fade(NamedTuple):
     """The system clock is known to be the internal one, so `frame_s` can be relied on."""
 
     @classmethod
-    def plan(cls, file: RegisterFile, fosc_hz: float, origin: Levels, tick: int) -> Fade:
+    def plan(cls, file: RegisterFile, fosc_hz: float, origin: Levels | None, tick: int) -> Fade:
         divider, external = file.get(_FD), settings.has_external_clock(file)
         frame_s = None if divider is None or external else 1 / settings.frame_hz(divider, fosc_hz)
         beat = (file.get(_FRM) or 0) + 1
         target = settings.pwm_data(file)
         return cls(tick, origin, target, file.get(_COEF), beat, frame_s, external is False)
 
+    @property
+    def is_empty(self) -> bool:
+        return self.origin == (self.target, self.target)
+
     def frames(self) -> tuple[int, int] | None:
         """The fewest and the most frames, which differ if the origin is not known exactly."""
         if self.curve is None or self.target is None:
             return None
-        low, high = self.origin
+        low, high = self.origin or _ANY_LEVEL
         nearest = min(max(low, self.target), high)
         beats = [curves.beats_between(self.curve, n, self.target) for n in (nearest, low, high)]
         return beats[0] * self.frames_per_beat, max(beats) * self.frames_per_beat
@@ -68,18 +72,20 @@ class Fade(NamedTuple):
             (nominal[1] + spare_frames * self.frame_s) / (1 - OSCILLATOR_TOLERANCE),
         )
 
-    def levels_after(self, elapsed_s: float | None) -> Levels:
+    def levels_after(self, elapsed_s: float | None) -> Levels | None:
         curve, target, frame_s = self.curve, self.target, self.frame_s
         if target is None:
-            return ANY_LEVEL
+            return None
+        origins = self.origin or _ANY_LEVEL
         if elapsed_s is None or curve is None or frame_s is None or not self.on_oscillator:
-            levels = [*self.origin, target]
+            levels = [*origins, target]
         else:
             frames = elapsed_s / frame_s
             extremes = frames * (1 - OSCILLATOR_TOLERANCE) - 1, frames * (1 + OSCILLATOR_TOLERANCE)
             levels = [
                 curves.level_after(curve, origin, target, done / self.frames_per_beat)
-                for origin in self.origin
+                for origin in origins
                 for done in extremes
             ]
-        return min(levels), max(levels)
+        low, high = min(levels), max(levels)
+        return (low, high) if self.origin or low == high else None

@@ -7,7 +7,7 @@ from typing import Any, Mapping
 from construct_models.chip import Output
 from construct_models.njw4605 import settings, texts
 from construct_models.njw4605.dimmer import Dimmer
-from construct_models.njw4605.fade import ANY_LEVEL
+from construct_models.njw4605.fade import Levels
 from construct_models.njw4605.registers import CHANNELS, FIELDS
 from construct_models.register_file import RegisterFile
 from construct_models.units import Reading, Value, one_of
@@ -20,10 +20,10 @@ OUTPUTS = (
     Output(
         "duty",
         "%",
-        "Duty at the output. During a fade, its target; after a stopped fade, the two ends of "
-        "the range in which it stopped.",
+        "Duty at the output. A range during a fade, and after one that was stopped.",
         (_EXTERNAL,),
     ),
+    Output("target_duty", "%", "The duty once any running fade is over.", (_EXTERNAL,)),
     *(
         Output(f"mean{n}", "mA", f"Mean current of channel {n}: its brightness.", (_EXTERNAL,))
         for n in CHANNELS
@@ -35,6 +35,17 @@ OUTPUTS = (
 _UNITS = {output.name: output.unit for output in OUTPUTS}
 
 
+class _Range(Reading):
+    """A reading whose first two values, if numbers, also stand for all between them."""
+
+    __slots__ = ()
+
+    @property
+    def text(self) -> str:
+        ends = sum(not isinstance(value, str) for value in self.values)
+        return super().text.replace(" or ", " to ", int(ends == 2))
+
+
 def output(name: str, file: RegisterFile, dimmer: Dimmer, options: Mapping[str, Any]) -> Reading:
     values: list[Value | None]
     if name == "current":
@@ -43,7 +54,9 @@ def output(name: str, file: RegisterFile, dimmer: Dimmer, options: Mapping[str, 
         level = settings.pwm_data(file)
         values = [None if level is None else settings.percent(level)]
     elif name == "duty":
-        values = _duties(file, dimmer)
+        values = _duties(file, dimmer.levels_from_now())
+    elif name == "target_duty":
+        values = _duties(file, dimmer.levels)
     elif name == "frame_frequency":
         values = _frame_frequencies(file, options)
     elif name == "fading":
@@ -52,7 +65,7 @@ def output(name: str, file: RegisterFile, dimmer: Dimmer, options: Mapping[str, 
         values = [_fade_time_s(dimmer)]
     else:
         values = _mean_currents(int(name[-1]), file, dimmer, options)
-    return one_of(values, _UNITS[name])
+    return _Range(*one_of(values, _UNITS[name]))
 
 
 def _current_ma(file: RegisterFile, options: Mapping[str, Any]) -> float | None:
@@ -60,9 +73,8 @@ def _current_ma(file: RegisterFile, options: Mapping[str, Any]) -> float | None:
     return None if code is None else settings.current_ma(code, options["riset"])
 
 
-def _duties(file: RegisterFile, dimmer: Dimmer) -> list[Value | None]:
-    known = dimmer.levels != ANY_LEVEL
-    own: list[Value | None] = [settings.percent(n) if known else None for n in dimmer.levels]
+def _duties(file: RegisterFile, levels: Levels | None) -> list[Value | None]:
+    own: list[Value | None] = [settings.percent(n) for n in levels] if levels else [None]
     return _unless_external(own, settings.has_external_pwm(file))
 
 
@@ -89,7 +101,7 @@ def _mean_currents(
         return [None]
     return [
         duty if duty is None or isinstance(duty, str) else current_ma * duty / 100
-        for duty in _duties(file, dimmer)
+        for duty in _duties(file, dimmer.levels_from_now())
     ]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from construct_models.njw4605 import settings
-from construct_models.njw4605.fade import ANY_LEVEL, Fade, Levels
+from construct_models.njw4605.fade import Fade, Levels
 from construct_models.njw4605.registers import CHANNELS, FIELDS, FULL_DUTY
 from construct_models.register_file import RegisterFile
 from construct_models.units import format_value
@@ -18,8 +18,8 @@ def seconds(time_s: float) -> str:
     return format_value(rounded(time_s), "s")
 
 
-def duty(levels: Levels) -> str:
-    if levels == ANY_LEVEL:
+def duty(levels: Levels | None) -> str:
+    if levels is None:
         return "an unknown duty"
     low, high = (format_value(settings.percent(level), "%") for level in levels)
     return low if low == high else f"between {low} and {high}"
@@ -37,8 +37,8 @@ def length(fade: Fade) -> str:
 
 
 def started(fade: Fade) -> tuple[str, ...]:
-    target = duty(ANY_LEVEL if fade.target is None else (fade.target, fade.target))
-    if fade.origin == (fade.target, fade.target):
+    target = duty(None if fade.target is None else (fade.target, fade.target))
+    if fade.is_empty:
         return f"Nothing to fade: the duty is {target} already", "No change"
     long, frames = f"Fade from {duty(fade.origin)} to {target}", fade.frames()
     if frames:
@@ -48,19 +48,19 @@ def started(fade: Fade) -> tuple[str, ...]:
     return f"{long}; BUSY", f"Fade to {target}", "Fade"
 
 
-def finished(levels: Levels, early: bool) -> tuple[str, ...]:
+def finished(levels: Levels | None, early: bool) -> tuple[str, ...]:
     hint = ", sooner than computed: check the fosc option" if early else ""
     return f"Fade over at {duty(levels)}{hint}", "Fade over", "Idle"
 
 
-def stopped(levels: Levels, was_fading: bool | None) -> tuple[str, ...]:
+def stopped(levels: Levels | None, was_fading: bool | None) -> tuple[str, ...]:
     if not was_fading:
         return "Any running fade is stopped", "Stop"
-    at = "at " if levels[0] == levels[1] or levels == ANY_LEVEL else ""
+    at = "at " if levels is None or levels[0] == levels[1] else ""
     return f"Fade stopped {at}{duty(levels)}", "Fade stopped", "Stop"
 
 
-def jump(levels: Levels, external_pwm: bool | None) -> tuple[str, ...]:
+def jump(levels: Levels | None, external_pwm: bool | None) -> tuple[str, ...]:
     unused = " (unused: the duty comes from CLK)" if external_pwm else ""
     return f"Output jumps to {duty(levels)}{unused}", f"To {duty(levels)}", "Skip"
 

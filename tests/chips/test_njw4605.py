@@ -253,7 +253,52 @@ def test_a_stopped_fade_downwards():
     chip.write(0x05, 0x80, 0x80, START)
     chip.wait(0.1)
     chip.write(0x07, STOP_FADE)
-    assert chip.value("duty") == "89.26 % or 91.31 %"  # 914 and 935
+    assert chip.value("duty") == "89.26 % to 91.31 %"  # 914 and 935
+
+
+def test_during_a_fade_the_duty_lies_between_the_level_reached_and_the_target():
+    chip = fresh(fosc="1024 kHz")
+    chip.write(0x00, 0x01, 0x80, 0x8F, 0x80, LINEAR, 0x40, 0x80, START)
+    seen = []
+    for wait_s in (0.5, 1, 0):
+        seen.append([chip.value(name) for name in ("duty", "mean1", "target_duty")])
+        chip.wait(wait_s)
+        chip.write(0x00)
+    assert seen == [
+        ["0 % to 100 %", "0 mA to 80 mA", "100 %"],
+        ["43.85 % to 100 %", "35.08 mA to 80 mA", "100 %"],  # 500 frames, less 10 %, less 1
+        ["100 %", "80 mA", "100 %"],
+    ]
+
+
+def test_a_range_beside_an_unknown_source_of_the_duty():
+    chip = midstream()
+    chip.write(0x05, 0x40, 0x80, SKIP)
+    chip.write(0x05, 0x80, 0x80, START)
+    chip.write(0x07, STOP_FADE)
+    assert chip.value("duty") == "0 % to 100 % or external"
+
+
+@pytest.mark.parametrize(("wait_s", "duty"), [(0.1, "unknown"), (1, "25 %")])
+def test_a_fade_from_an_unknown_duty_leaves_it_unknown_until_it_is_over(wait_s, duty):
+    chip = midstream(fosc="1024 kHz")
+    chip.write(0x00, 0x07, 0x80, 0x80, 0x80, LINEAR, 0x10, 0x80, START)
+    assert (chip.value("duty"), chip.value("target_duty")) == ("unknown", "25 %")
+    chip.wait(wait_s)
+    chip.write(0x07, STOP_FADE)
+    assert chip.value("duty") == duty
+
+
+def test_start_with_nothing_to_fade_does_not_claim_a_fade():
+    chip = fresh()
+    chip.write(0x07, START)
+    assert (chip.value("duty"), chip.value("fading")) == ("0 %", "unknown")
+
+
+def test_other_settings_acked_before_the_first_frame_keep_the_target():
+    chip = fading()
+    chip.write(0x01, 0x01, 0x07)
+    assert (chip.value("duty"), chip.value("target_duty")) == ("0 % to 6.25 %", "6.25 %")
 
 
 @pytest.mark.parametrize(

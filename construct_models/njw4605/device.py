@@ -154,7 +154,7 @@ class Njw4605(I2cDevice):
         message = f"0x{byte:02X} for {register.name} got a NACK, expected an ACK."
         if busy:
             self.report(rules.BUSY_WRITE, f"{message} {dimmer.busy_text(transfer.start)}", span)
-            dimmer.saw_busy()
+            dimmer.saw_refusal()
         else:
             hint = "" if register is RUN else dimmer.overdue_text()
             self.report(NO_ACK, message + hint, span, WARNING if may_fade else None)
@@ -236,12 +236,10 @@ class Njw4605(I2cDevice):
             self.report(rules.READBACK_MISMATCH, message, span)
             return False
         if register is STATUS:
-            if not _BUSY.code_in(value):
-                self.dimmer.saw_idle(tick, span)
+            if _BUSY.code_in(value):
+                self.dimmer.saw_busy(span)
             else:
-                if not self.dimmer.expects_busy:
-                    self.show_state("BUSY: a fade is running", "BUSY", span=span)
-                self.dimmer.saw_busy()
+                self.dimmer.saw_idle(tick, span)
         self._flags.read(register, value, span, clears)
         return True
 

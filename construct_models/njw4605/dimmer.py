@@ -14,7 +14,7 @@ ASSUMPTIONS = (
     "chip may or may not be busy.",
     "START during a fade carries on from the level reached.",
     "BUSY may rise as late as the first frame after START, so an ACK or BUSY = 0 before then "
-    "does not end the fade.",
+    "does not end the fade. A frame of unknown length counts as 1024 / `fosc` for this.",
 )
 
 _START, _SKIP = FIELDS["START"], FIELDS["SKIP"]
@@ -37,7 +37,7 @@ class Dimmer:
         """A fade that only the clock, and nothing on the wire, has declared over."""
 
     @property
-    def expects_busy(self) -> bool:
+    def _expects_busy(self) -> bool:
         return self._running is not None or bool(self.busy)
 
     def levels_from_now(self) -> Levels | None:
@@ -72,7 +72,7 @@ class Dimmer:
     def command(self, tick: int, span: Span) -> None:
         """Act on what was just written to RUN."""
         device, file, running = self._device, self._device.file, self._running
-        was_busy, start = self.expects_busy or self.busy, file.get(_START)
+        was_busy, start = self._expects_busy or self.busy, file.get(_START)
         if running:
             self.levels = running.levels_after(self._elapsed_s(running, tick))
         self._running = self._timed_out = None
@@ -97,9 +97,20 @@ class Dimmer:
             if device.annotate:
                 device.show_state(*texts.started(fade), span=span)
 
-    def saw_busy(self) -> None:
+    def saw_refusal(self) -> None:
+        """The chip has NACKed a setting while it may have been busy."""
         self.busy = self._seen_busy = True
-        self._timed_out = None
+
+    def saw_busy(self, span: Span) -> None:
+        """The chip has said BUSY = 1."""
+        late = self._timed_out
+        if late:
+            # The computed time was wrong, so from here on only the wire can end this fade.
+            self._running, self._timed_out = late._replace(frame_s=None), None
+            self._device.show_state(*texts.STILL_BUSY, span=span)
+        elif not self._expects_busy:
+            self._device.show_state(*texts.BUSY, span=span)
+        self.busy = self._seen_busy = True
 
     def saw_idle(self, tick: int, span: Span) -> None:
         """The chip has ACKed a setting, or said BUSY = 0."""

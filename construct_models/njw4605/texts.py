@@ -8,6 +8,9 @@ from construct_models.njw4605.registers import CHANNELS, FIELDS, FULL_DUTY
 from construct_models.register_file import RegisterFile
 from construct_models.units import format_value
 
+BUSY = ("BUSY: a fade is running", "BUSY")
+STILL_BUSY = ("Still BUSY, later than computed: check the fosc option", "Still BUSY", "BUSY")
+
 
 def rounded(value: float) -> float:
     """Four digits: more than an oscillator with 10 % tolerance deserves."""

@@ -321,6 +321,18 @@ def test_the_ack_decides_not_the_computed_time():
     assert "sooner than computed" in chip.states[-1]
 
 
+def test_busy_after_the_computed_end_takes_the_fade_up_again():
+    chip = fading()
+    chip.read_register(0x03, 0xFF, 0x00)
+    chip.wait(0.1)
+    chip.read_register(0x00, 0xFF, 0x10)
+    assert "later than computed" in chip.states[-1]
+    chip.wait(0.1)
+    chip.write(0x02, 0x07, acks=NACK_DATA)
+    chip.write(0x07, STOP_FADE)
+    assert (chip.rules, chip.value("duty")) == (["warning busy-write"], "0 % to 6.25 %")
+
+
 def test_fading_is_open_within_the_oscillators_tolerance():
     chip = fading()
     seen = []

@@ -23,10 +23,10 @@ class Flags:
         """Nothing has cleared them since power-up."""
         self._warned = False
         self._reported = dict.fromkeys(_FAULT_MASKS, 0)
+        """Kept over a clear, because a lasting fault sets its flag again at once."""
 
     def clear(self) -> None:
         self._stale = False
-        self._reported = dict.fromkeys(_FAULT_MASKS, 0)
 
     def maybe_cleared(self) -> None:
         if self._stale:
@@ -42,9 +42,9 @@ class Flags:
                 self._device.report(STALE_FLAGS, message, span, NOTE if clears_next else None)
             self._warned = True
             return
-        new = value & _FAULT_MASKS[register] & ~self._reported[register]
+        flags = value & _FAULT_MASKS[register]
+        new, self._reported[register] = flags & ~self._reported[register], flags
         if new:
-            self._reported[register] |= new
             faults = " ".join(f"{f.name}: {f.meaning}" for f in register.fields if f.mask & new)
             if self._stale is None:
                 faults += " The capture shows no clear before this, so it may date from power-up."

@@ -496,11 +496,21 @@ def test_each_fault_flag_is_named(register, byte, flag):
     assert f"reports {flag}:" in chip.findings[0].message
 
 
-def test_a_latched_flag_is_reported_once_between_clears():
+@pytest.mark.parametrize(
+    ("polls", "count"), [((0x01, 0x01, 0x01), 1), ((0x01, 0x00, 0x01), 2), ((0x01, 0x05), 2)]
+)
+def test_a_flag_is_reported_once_until_it_reads_0(polls, count):
     chip = cleared()
-    for register, byte in ((0x01, 0x01), (0x01, 0x01), (0x03, 0x00), (0x01, 0x01)):
-        chip.read_register(register, 0xFF, byte)
-    assert chip.rules == ["warning device-fault"] * 2
+    for byte in polls:
+        chip.read_register(0x00, 0xFF, 0x00, byte, 0x00, 0x00)
+    assert chip.rules == ["warning device-fault"] * count
+
+
+def test_a_flag_with_no_clear_in_the_capture_is_a_fault_with_a_caveat():
+    chip = midstream()
+    chip.read_register(0x00, 0xFF, 0x04)
+    assert chip.rules == ["warning device-fault"]
+    assert "may date from power-up" in chip.findings[0].message
 
 
 def test_flags_before_the_first_clear_are_stale_not_faults():

@@ -22,7 +22,7 @@ from construct_models.njw4605.registers import (
     WRITE_MAP,
 )
 from construct_models.register_file import RegisterFile
-from construct_models.rules import NO_ACK, UNKNOWN_REGISTER
+from construct_models.rules import INCOMPLETE, NO_ACK, UNKNOWN_REGISTER
 from construct_models.transfers import LOST, RESTART, I2cTransfer, byte_span
 from construct_models.units import Reading
 
@@ -193,28 +193,42 @@ class Njw4605(I2cDevice):
     def _read(self, transfer: I2cTransfer, first: int | None) -> None:
         if self.annotate:
             self.events.append(display.DUMMY)
-        values = transfer.data[1:]
+        values, acks = transfer.data[1:], transfer.acks
         if first is None or first >= len(WRITE_MAP) or (first == CLEAR.address and not values):
             self._flags.maybe_cleared()
         if not values:
             self._read_dummy_only(transfer, first)
             return
-        clears = first is not None and first <= CLEAR.address < first + len(values)
+        # Each ACK of the master, from the dummy's on, fetches a register; a NACK ends that.
+        fetched = (acks + b"\0").index(0) - 1
+        clears = first is not None and first <= CLEAR.address < first + fetched
         # A forbidden address was reported when it was selected.
         sound = first is not None and first < len(WRITE_MAP)
-        for offset, value in enumerate(values):
-            address, position = (
-                None if first is None else first + offset,
-                display.FIRST_DATA + offset,
-            )
+        for offset, value in enumerate(values[:fetched]):
+            address = None if first is None else first + offset
+            position = display.FIRST_DATA + offset
             self.transactions += 1
             if self.annotate:
                 self.events.extend(display.read(address, value, position, clears))
-            if address == CLEAR.address:
-                self._flags.clear()
-                self.show_state("Fault flags cleared", "Cleared", span=byte_span(position))
-            elif sound and address is not None:
+            if sound and address is not None and address != CLEAR.address:
                 sound = self._check_read(address, value, transfer.start, position, clears)
+        if fetched < len(values):
+            self._read_after_nack(display.FIRST_DATA + fetched, len(transfer.data))
+        if clears:
+            assert first is not None
+            self._flags.clear()
+            position = display.FIRST_DATA + min(CLEAR.address - first, len(values) - 1)
+            self.show_state("Fault flags cleared", "Cleared", span=byte_span(position))
+
+    def _read_after_nack(self, position: int, last: int) -> None:
+        span = display.access_span(position)[0], byte_span(last)[1]
+        self.show_other("Read after the master's NACK: no data", "No data", "?", span=span)
+        byte = "the dummy byte" if position == display.FIRST_DATA else "a byte"
+        message = (
+            f"The master NACKs {byte} and reads on; expected an ACK. "
+            "The chip sends nothing after a NACK."
+        )
+        self.report(INCOMPLETE, message, byte_span(position - 1))
 
     def _check_read(self, address: int, value: int, tick: int, position: int, clears: bool) -> bool:
         """Take in one byte, and say whether the rest of the read is worth checking."""

@@ -535,6 +535,34 @@ def test_a_first_burst_that_clears_the_flags_is_a_note():
     assert chip.rules == ["note stale-flags"]
 
 
+def test_the_masters_ack_of_0x02_clears_the_flags_even_if_the_read_breaks_off():
+    chip = fresh()
+    chip.write(0x02)
+    chip.read(0xFF, 0x00, acks=[1, 1, 1], spare_bits=3)
+    chip.read_register(0x00, 0xFF, 0x00)
+    assert chip.rules == ["warning incomplete"]
+
+
+@pytest.mark.parametrize(
+    ("data", "acks", "words"),
+    [((0xFF, 0xFF), [1, 0, 0], "the dummy byte"), ((0xFF, 0x00, 0xFF), [1, 1, 0, 0], "a byte")],
+)
+def test_bytes_after_the_masters_nack_are_not_the_chips(data, acks, words):
+    chip = cleared()
+    chip.write(0x00)
+    chip.read(*data, acks=acks)
+    assert chip.rules == ["warning incomplete"]
+    assert f"The master NACKs {words} and" in chip.findings[0].message
+
+
+def test_clear_is_not_fetched_without_the_ack_of_the_dummy():
+    chip = fresh()
+    chip.write(0x03)
+    chip.read(0xFF, 0xFF, acks=[1, 0, 0])
+    chip.read_register(0x00, 0xFF, 0x00)
+    assert chip.rules == ["warning incomplete", "warning stale-flags"]
+
+
 @pytest.mark.parametrize(("register", "count"), [(0x02, 1), (0x04, 3), (0x07, 1), (0x03, 2)])
 def test_reads_outside_the_read_map(register, count):
     chip = cleared()

@@ -80,8 +80,8 @@ PROTECT = Register(
     _setting(
         "OCPTIM",
         1,
-        "Reaction to lasting overcurrent; pulse by pulse also frees the latch.",
-        table(["latch off", "pulse by pulse"]),
+        "Whether lasting overcurrent latches the converter off; 1 also frees the latch.",
+        table(["timer latch", "pulse by pulse"]),
     ),
     _setting(
         "OVP",

@@ -85,6 +85,12 @@ def test_each_data_byte_has_a_parity_verdict_and_fields_over_their_bits():
 # The write map
 
 
+def test_every_setting_is_0_after_reset():
+    chip = fresh()
+    chip.write(0x00)
+    assert chip.registers() == {f"0x0{n}": 0 for n in range(8)}
+
+
 def test_the_write_pointer_wraps():
     chip = midstream()
     chip.write(0x07, STOP_FADE, 0x07, 0x02)
@@ -102,7 +108,9 @@ def test_dont_care_bits_are_not_stored():
     ("register", "byte", "name", "expected"),
     [
         (0x00, 0x01, "LED1EN", "1"),
+        (0x00, 0x02, "LED2EN", "1"),
         (0x00, 0x04, "LED3EN", "1"),
+        (0x00, 0x80, "FT", "open on fault"),
         (0x00, 0x08, "FT", "low on fault"),
         (0x00, 0x10, "FT", "always low"),
         (0x00, 0x98, "FT", "always open"),
@@ -117,8 +125,10 @@ def test_dont_care_bits_are_not_stored():
         (0x03, 0x01, "OVP", "34.2 V"),
         (0x03, 0x02, "OVP", "38 V"),
         (0x03, 0x83, "OVP", "sink"),
+        (0x03, 0x80, "OCPTIM", "timer latch"),
         (0x03, 0x04, "OCPTIM", "pulse by pulse"),
         (0x03, 0x08, "OCP1_0", "2048 periods"),
+        (0x03, 0x10, "OCP1_0", "4096 periods"),
         (0x03, 0x98, "OCP1_0", "8192 periods"),
         (0x03, 0x80, "OCP", "0.35 V"),
         (0x03, 0x20, "OCP", "0.25 V"),
@@ -215,6 +225,24 @@ def test_length_of_a_full_fade_at_1_mhz(shape, length):
     chip = fresh(fosc="1 MHz")
     chip.write(0x04, shape, 0x40, 0x80, START)
     assert chip.states == [f"Fade from 0 % to 100 % in {length}; BUSY"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "frames"),
+    [
+        (TABLE_1, (4, 4, 2, 2, 1, 1, 1, 1)),
+        (TABLE_2, (8, 4, 2, 1, 1, 1, 1, 1)),
+        (LINEAR, (1, 1, 1, 1, 1, 1, 1, 1)),
+        (0x98, (1, 1, 1, 1, 1, 1, 1, 1)),
+    ],
+)
+def test_frames_of_a_step_in_each_eighth_of_the_range(shape, frames):
+    chip = fresh()
+    chip.write(0x04, shape)
+    for high, count in zip((0x08, 0x10, 0x98, 0x20, 0xA8, 0xB0, 0x38, 0x40), frames, strict=True):
+        chip.write(0x05, high, 0x80, START)
+        assert f"({128 * count} frames)" in chip.states[-1]
+        chip.wait(3)
 
 
 def test_a_step_takes_its_time_from_the_level_that_it_leaves():

@@ -22,7 +22,7 @@ from construct_models.njw4605.registers import (
     WRITE_MAP,
 )
 from construct_models.register_file import RegisterFile
-from construct_models.rules import INCOMPLETE, NO_ACK, UNKNOWN_REGISTER
+from construct_models.rules import NO_ACK, UNKNOWN_REGISTER
 from construct_models.transfers import LOST, RESTART, I2cTransfer, byte_span
 from construct_models.units import Reading
 
@@ -228,7 +228,7 @@ class Njw4605(I2cDevice):
             f"The master NACKs {byte} and reads on; expected an ACK. "
             "The chip sends nothing after a NACK."
         )
-        self.report(INCOMPLETE, message, byte_span(position - 1))
+        self.report(rules.READ_AFTER_NACK, message, byte_span(position - 1))
 
     def _check_read(self, address: int, value: int, tick: int, position: int, clears: bool) -> bool:
         """Take in one byte, and say whether the rest of the read is worth checking."""

@@ -44,6 +44,7 @@ READBACK_MISMATCH = shared.READBACK_MISMATCH._replace(
     fix="Check for a second device at this address, then the supply and the signal quality.",
     section="9.9 Reading faults and BUSY",
 )
+READ_AFTER_NACK = shared.INCOMPLETE._replace(fix="ACK every byte of a read but the last.")
 
 RULES = (
     READBACK_MISMATCH,
@@ -51,7 +52,10 @@ RULES = (
         fix="Check the chip's supply and its EN pin, and retry the transfer."
     ),
     shared.UNKNOWN_REGISTER.at("9.1 Instruction table; 9.9 Reading faults and BUSY"),
-    shared.INCOMPLETE.at("9.10 Data input timing"),
+    shared.INCOMPLETE.at("9.10 Data input timing")._replace(
+        when="A transfer stops part-way, or the master reads on after its own NACK. One cut by "
+        "the start or end of the recording is a note.",
+    ),
     shared.DEVICE_FAULT.at("8 Protection circuits; 9.9 Reading faults and BUSY"),
     PARITY,
     BUSY_WRITE,

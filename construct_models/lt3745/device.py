@@ -58,6 +58,7 @@ class Lt3745(Device):
         self._dc_before: tuple[int, int] | None = (0, self._dc_unknown)
         """Value and unknown bits before the last latch; None if that latch left them alone."""
         self._flags = 0
+        """The fault bits of the last status; all ones while SDO seems stuck high."""
 
     def registers(self) -> dict[str, object]:
         channels = self._form.channels
@@ -117,24 +118,32 @@ class Lt3745(Device):
             self._gs, self._gs_unknown, self._dc_before = frame, unknown, None
         self._en = en
 
-    def take_status(self, status: int, whole: bool, tick: int, first_clock: int) -> None:
-        """Check a status frame. One that is not `whole` lacks its last two bits."""
+    def take_status(self, status: int, unknown: int, bits: int, tick: int, first: int) -> None:
+        """Check a status frame of which `bits` were clocked out, from clock `first` on."""
         form = self._form
+        if unknown:
+            status &= ~unknown
         if self.annotate:
             self.events.extend(
-                labels.status_events(form, status, whole, self._nominal_ma, first_clock, self.index)
+                labels.status_events(
+                    form, status, unknown, bits, self._nominal_ma, first, self.index
+                )
             )
-        flags = status & form.flag_mask | (0 if whole else self._flags & OT.mask)
+        span, flags = (first, first + bits - 1), status & form.flag_mask
         # A line that is stuck high says nothing about the dot correction.
-        if flags != form.flag_mask:
-            wrong = (status ^ self._dc) & ~self._dc_unknown & form.dc_mask
-            if wrong and not self._is_dc_before_latch(status):
-                self._mismatch(status, wrong, tick, self._slots_span(first_clock))
+        if flags and status | unknown == form.mask:
+            flags = _ALL
+        else:
+            wrong = (status ^ self._dc) & ~(self._dc_unknown | unknown) & form.dc_mask
+            if wrong and not self._is_dc_before_latch(status, unknown):
+                self._mismatch(status, unknown, wrong, tick, span)
                 return
             if self._dc_unknown and self._dc_before is None:
-                self._learn_dc(status, tick)
+                self._learn_dc(status, unknown, tick)
+            if unknown and self._flags != _ALL:
+                flags |= self._flags & unknown
         if flags != self._flags:
-            self._report_new_flags(flags, self._slots_span(first_clock))
+            self._report_new_flags(flags, span)
             self._flags = flags
 
     def _code(self, field: Field, channel: int) -> int | None:
@@ -144,9 +153,6 @@ class Lt3745(Device):
             frame, unknown = self._dc, self._dc_unknown
         code = self._form.code
         return None if code(unknown, field, channel) else code(frame, field, channel)
-
-    def _slots_span(self, first_clock: int) -> Span:
-        return first_clock, first_clock + self._form.end_clock - 1
 
     def _show_frame(self, frame: int, unknown: int, en: int | None, first_clock: int) -> None:
         span = (first_clock, first_clock + self._form.bits - 1)
@@ -160,16 +166,17 @@ class Lt3745(Device):
             texts = ("LEDs enabled", "On") if en else ("LEDs disabled", "Off")
             self.show_state(*texts, span=span)
 
-    def _is_dc_before_latch(self, status: int) -> bool:
+    def _is_dc_before_latch(self, status: int, unread: int) -> bool:
         if self._dc_before is None:
             return False
         value, unknown = self._dc_before
-        return not (status ^ value) & ~unknown & self._form.dc_mask
+        return not (status ^ value) & ~(unknown | unread) & self._form.dc_mask
 
-    def _learn_dc(self, status: int, tick: int) -> None:
-        self._dc, self._dc_unknown, self._dc_origin = status, 0, ("read", tick)
+    def _learn_dc(self, status: int, unknown: int, tick: int) -> None:
+        self._dc, self._dc_origin = status, ("read", tick)
+        self._dc_unknown = unknown & self._form.dc_mask
 
-    def _mismatch(self, status: int, wrong: int, tick: int, span: Span) -> None:
+    def _mismatch(self, status: int, unknown: int, wrong: int, tick: int, span: Span) -> None:
         form = self._form
         read, expected = form.codes(status, DC), form.codes(self._dc, DC)
         channels = [channel for channel, bits in enumerate(form.codes(wrong, DC)) if bits]
@@ -182,18 +189,21 @@ class Lt3745(Device):
         message = f"Dot correction: {'; '.join(named)} ({origin}).{hint}"
         self.report(READBACK_MISMATCH, message, span)
         if self._dc_before is None:
-            self._learn_dc(status, tick)
-        else:
-            # The value read may be from before the latch, so only the next status can teach.
-            self._dc_unknown = _ALL
+            self._learn_dc(status, unknown, tick)
+            return
+        # The value read may be from before the latch, so only the next status can teach.
+        self._dc_unknown = _ALL
+        if not any(read):
+            # A reset would have cleared the grayscale too, and none was latched since.
+            self._gs_unknown = _ALL
 
     def _report_new_flags(self, flags: int, span: Span) -> None:
         form = self._form
-        if flags == form.flag_mask:
-            message = "Every fault bit of the status is 1, expected 0; SDO may be stuck high."
+        if flags == _ALL:
+            message = "Every bit of the status is 1, expected no flag; SDO may be stuck high."
             self.report(DEVICE_FAULT, message, span)
             return
-        before = 0 if self._flags == form.flag_mask else self._flags
+        before = 0 if self._flags == _ALL else self._flags
         reported = form.faulty_channels(before)
         new = [channel for channel in form.faulty_channels(flags) if channel not in reported]
         if new:

@@ -26,6 +26,7 @@ from construct_models.lt3745.frames import (
     GS,
     OT,
     PWM_STEPS,
+    STATUS_SLOT,
     FrameFormat,
     duty_percent,
     share_of_nominal,
@@ -91,26 +92,34 @@ def sent_events(
 
 @lru_cache(maxsize=_FRAMES_CACHED)
 def status_events(
-    form: FrameFormat, status: int, whole: bool, nominal_ma: float, first_clock: int, index: int
+    form: FrameFormat,
+    status: int,
+    unknown: int,
+    bits: int,
+    nominal_ma: float,
+    first_clock: int,
+    index: int,
 ) -> tuple[Event, ...]:
-    """For a status frame. One that is not `whole` lacks its last two bits."""
-    codes, faulty = form.codes(status, DC), form.faulty_channels(status)
-    hot = bool(status & OT.mask)
+    """For the first `bits` of a status frame. Bits that are `unknown` are 0 in `status`."""
+    pairs = zip(form.codes(status, DC), form.codes(unknown, DC))
+    codes = [None if unread else dc for dc, unread in pairs]
+    faulty = form.faulty_channels(status)
+    hot = True if status & OT.mask else None if unknown & OT.mask else False
     problems = [f"{channels_text(faulty)} open or shorted"] if faulty else []
     problems += ["overtemperature"] if hot else []
-    verdict = ", ".join(problems) or ("no fault" if whole else "no LED fault")
+    healthy = "no fault in the part read" if unknown & form.flag_mask else "no fault"
+    verdict = ", ".join(problems) or healthy
     summary = _summary(codes, lambda dc: current_text(dc, nominal_ma))
     short = ("Fault", "!") if problems else ("OK",)
     texts = (f"Status: {verdict}; dot correction {summary}", f"Status: {verdict}", *short)
     slots = [_dc_texts(n, dc, nominal_ma, n in faulty) for n, dc in enumerate(codes)]
-    fields = {DC.name: codes, "faults": faulty, "overtemperature": hot if whole else None}
-    end_span = (first_clock + form.end_clock, first_clock + form.bits - 1)
-    span = (first_clock, end_span[1] if whole else end_span[0] - 1)
-    return (
-        Transaction(REPLY, texts, span, index, "STATUS", fields=MappingProxyType(fields)),
-        *_slot_labels(form, REPLY_FIELD, slots, first_clock, index),
-        *([Annotation(REPLY_FIELD, _HEAT_TEXTS[hot], end_span, index)] if whole else []),
-    )
+    fields = {DC.name: codes, "faults": faulty, "overtemperature": hot}
+    span = (first_clock, first_clock + bits - 1)
+    shown = _slot_labels(form, REPLY_FIELD, slots, first_clock, index)[: bits // STATUS_SLOT.width]
+    if hot is not None:
+        end_span = (first_clock + form.end_clock, span[1])
+        shown.append(Annotation(REPLY_FIELD, _HEAT_TEXTS[hot], end_span, index))
+    return Transaction(REPLY, texts, span, index, "STATUS", fields=MappingProxyType(fields)), *shown
 
 
 @lru_cache(maxsize=_FRAMES_CACHED)
@@ -140,23 +149,28 @@ def _gs_texts(channel: int, gs: int) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=CACHE_SIZE)
-def _dc_texts(channel: int, dc: int, nominal_ma: float, faulty: bool = False) -> tuple[str, ...]:
-    current = current_text(dc, nominal_ma)
-    long = f"LED{channel}: DC {dc} ({current})"
-    if faulty:
-        return f"{long}, open or shorted", f"LED{channel} fault", "!"
-    return long, f"{channel}: {dc} ({current})", f"{channel}: {current}", str(dc)
+def _dc_texts(
+    channel: int, dc: int | None, nominal_ma: float, faulty: bool = False
+) -> tuple[str, ...]:
+    texts: tuple[str, ...] = (f"LED{channel}: DC unknown", f"{channel}: ?", "?")
+    if dc is not None:
+        current = current_text(dc, nominal_ma)
+        both = f"{dc} ({current})"
+        texts = (f"LED{channel}: DC {both}", f"{channel}: {both}", f"{channel}: {current}", str(dc))
+    return (f"{texts[0]}, open or shorted", f"LED{channel} fault", "!") if faulty else texts
 
 
-def _summary(codes: Sequence[int], text: Callable[[int], str]) -> str:
+def _summary(codes: Sequence[int | None], text: Callable[[int], str]) -> str:
     """Each run of equal channels or, where those are many, the range."""
     firsts = [n for n, code in enumerate(codes) if not n or code != codes[n - 1]]
-    if len(firsts) == 1:
-        return f"all {text(codes[0])}"
     if len(firsts) > _MOST_RUNS_LISTED:
-        return f"channels range from {text(min(codes))} to {text(max(codes))}"
-    runs = zip(firsts, [*firsts[1:], len(codes)])
-    return ", ".join(f"{_run_text(first, after - 1)} {text(codes[first])}" for first, after in runs)
+        known = [code for code in codes if code is not None]
+        return f"channels range from {text(min(known))} to {text(max(known))}"
+    values = ["unknown" if code is None else text(code) for code in (codes[n] for n in firsts)]
+    if len(values) == 1:
+        return f"all {values[0]}"
+    runs = zip(firsts, [*firsts[1:], len(codes)], values)
+    return ", ".join(f"{_run_text(first, after - 1)} {value}" for first, after, value in runs)
 
 
 def _run_text(first: int, last: int) -> str:

@@ -9,10 +9,10 @@ from construct_models.chip import Chip
 from construct_models.events import NOTE, REPLY_FIELD, Annotation
 from construct_models.lt3745 import labels, rules, trust
 from construct_models.lt3745.device import Lt3745
-from construct_models.lt3745.frames import OT, frame_format
+from construct_models.lt3745.frames import frame_format
 from construct_models.model import Model
 from construct_models.options import LONGEST_CHAIN
-from construct_models.transfers import SpiTransfer
+from construct_models.transfers import SpiTransfer, count_ones
 
 ASSUMPTIONS = (
     "A dot correction is the upper six bits of its slot, as in a public driver for the LT3746. "
@@ -78,10 +78,11 @@ class ShiftChain(Model):
     def _take_new_length(self, transfer: SpiTransfer) -> None:
         chain, before = self._chain, len(self._devices)
         self._usual_bits = -1
-        # SCKO lags, so LDI may hide its last edges from a decoder that has no other clock.
-        bits = transfer.bits + (OT.width if transfer.mosi is None else 0)
-        frames, spare = divmod(bits, self.form.bits)
+        frames, spare = divmod(transfer.bits, self.form.bits)
         padded = spare <= self.form.bits // 2
+        if transfer.mosi is None and not padded:
+            # SCKO lags, so LDI may hide its last edges from a decoder that has no other clock.
+            frames, padded = frames + 1, True
         if padded or frames >= before:
             chain.observe(min(frames, LONGEST_CHAIN))
         if chain.length != before:
@@ -172,12 +173,10 @@ class ShiftChain(Model):
         first_clock = 0
         for device in reversed(self._devices):
             shift = transfer.bits - first_clock
-            if shift <= 0:
-                return
-            missing = unknown >> shift & mask
-            if missing <= OT.mask:
-                status = miso >> shift & mask & ~(OT.mask if missing else 0)
-                device.take_status(status, not missing, transfer.first_clock, first_clock)
+            missing = unknown >> shift & mask if shift > 0 else mask
+            if not missing or count_ones(missing) < width // 2:
+                status, bits = miso >> shift & mask, min(shift, width)
+                device.take_status(status, missing, bits, transfer.first_clock, first_clock)
             first_clock += width
 
     def _show_unread_status(self, doubt: str) -> None:

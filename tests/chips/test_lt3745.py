@@ -79,7 +79,9 @@ def test_dot_correction_takes_the_upper_six_bits_and_leaves_the_grayscale():
     assert chip.states == ["LEDs enabled", "LEDs disabled"]
 
 
-@pytest.mark.parametrize(("riset", "nominal_ma"), [("301k", 10), ("150k", 20), ("75k", 40)])
+@pytest.mark.parametrize(
+    ("riset", "nominal_ma"), [("301k", 10), ("150k", 20), ("100k", 30), ("75k", 40), ("60.4k", 50)]
+)
 def test_nominal_currents_of_table_3(riset, nominal_ma):
     current_ma = float(Chain(riset=riset).shift(DC_32).value("current7").split()[0])
     assert current_ma == pytest.approx(nominal_ma, rel=0.005)
@@ -290,6 +292,31 @@ def test_scko_and_sdo_alone_may_lack_the_last_edge():
     far, near = (reply.fields for reply in chip.replies)
     assert (far["dc"][0], far["overtemperature"]) == (32, False)
     assert (near["dc"][0], near["overtemperature"], chip.rules) == (0, None, [])
+
+
+def test_a_status_that_lacks_its_last_clocks_still_gives_its_faults():
+    chip, status = Chain(), STATUS_32 * 2 + frame("00", HALF, led9="100000000001")
+    for _ in range(3):
+        chip.shift(None, status[:-5], miso_own_clock=True)
+    assert [(f.rule.name, f.chain_index) for f in chip.findings] == [("device-fault", 0)]
+    assert [reply.span for reply in chip.replies[:3]] == [(0, 193), (194, 387), (388, 576)]
+    assert max(chip.labels(REPLY_FIELD)) == (556, 567)
+
+
+def test_unread_status_bits_are_neither_compared_nor_learned():
+    chip, status = Chain().shift(DC_32).shift(GS_HALF), frame("00", HALF, led15=DARK)
+    chip.shift(GS_HALF, status, miso_unknown=1 << 193 | 0b11)
+    assert (chip.rules, chip.value("dc15")) == ([], "32")
+    assert chip.replies[0].texts[0] == (
+        "Status: no fault in the part read; dot correction LED0-14 49.88 mA, LED15 unknown"
+    )
+    chip = Chain().shift(GS_HALF).shift(GS_HALF, status, miso_unknown=1 << 193)
+    assert chip.registers()["dc"] == [32] * 15 + [None]
+
+
+def test_a_reset_seen_after_a_dot_correction_frame_loses_the_grayscale():
+    chip = Chain().shift(DC_32).shift(GS_HALF).shift(DC_32).shift(DC_32, STATUS_0)
+    assert (chip.rules, chip.value("gs0")) == (["warning readback-mismatch"], "unknown")
 
 
 def test_scko_and_sdo_alone_are_not_read_from_an_edge_of_the_transfer_before():

@@ -57,7 +57,7 @@ def setup_text(protocols: Sequence[Protocol], shown_s: tuple[float, float] | Non
     return "\n".join(lines) + "\n"
 
 
-def _layers(protocol: Protocol) -> list[Layer]:
+def _layers(protocol: Protocol, channels: Mapping[str, str]) -> list[Layer]:
     chip, given = protocol.chip, protocol.chip_options
     if chip is None:
         return [
@@ -69,11 +69,11 @@ def _layers(protocol: Protocol) -> list[Layer]:
         for option in chip.options
         if option.name in given
     }
-    return [(chip.bus, stock_options(chip)), (chip.id, own)]
+    return [(chip.bus, stock_options(chip, channels)), (chip.id, own)]
 
 
 def _stack_lines(title: str, protocol: Protocol, channels: Mapping[str, str]) -> Iterator[str]:
-    layers = _layers(protocol)
+    layers = _layers(protocol, channels)
     yield from (f"name={title}", "enabled=true", f"decoders={len(layers)}")
     for number, (decoder_id, options) in enumerate(layers):
         key = f"decoder{number}"

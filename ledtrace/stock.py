@@ -7,8 +7,13 @@ from collections.abc import Mapping
 from construct_models.chip import SPI, Chip
 
 
-def stock_options(chip: Chip) -> dict[str, int]:
-    return {"wordsize": chip.word_size} if chip.bus == SPI else {}
+def stock_options(chip: Chip, channels: Mapping[str, str]) -> dict[str, int]:
+    """The options of the stock decoder that has these channels."""
+    if chip.bus != SPI:
+        return {}
+    # It reads the first sample after an edge, so data that the rise changes is read on the fall.
+    on_fall = "mosi" not in channels and any(pin.changes_on_edge for pin in chip.pins)
+    return {"wordsize": chip.word_size, **({"cpha": 1} if on_fall else {})}
 
 
 def stock_channels(names: Mapping[str, str]) -> list[dict[str, str]]:
@@ -28,7 +33,7 @@ def sigrok_cli_stack(
     chip: Chip, channels: Mapping[str, str], options: Mapping[str, str] | None = None
 ) -> str:
     """The argument of sigrok-cli's -P."""
-    stock = {**channels, **stock_options(chip)}
+    stock = {**channels, **stock_options(chip, channels)}
     layers = ((chip.bus, stock), (chip.id, options or {}))
     return ",".join(
         ":".join([name, *(f"{key}={value}" for key, value in settings.items())])

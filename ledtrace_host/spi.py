@@ -10,6 +10,8 @@ _NO_MOSI = "give the SPI decoder its MOSI channel."
 class SpiDecoder(ChipDecoder):
     inputs = ["spi"]
     needs_mosi = True
+    # If so, a stock decoder that samples MISO alone on falling edges gets every bit a clock early.
+    miso_changes_on_rise = False
 
     def reset(self) -> "None":
         super().reset()
@@ -37,7 +39,7 @@ class SpiDecoder(ChipDecoder):
             if packet[2] == (options.get("cs_polarity") == "active-high"):
                 self._start, self._cut_start = start, packet[1] is None
             elif self._start is not None:
-                self._end_transfer(start, options.get("wordsize", self._word_size or 1))
+                self._end_transfer(start, options)
 
     def _collect(self, mosi: "Any", miso: "Any") -> "None":
         # The stock decoder lists the latest bit first.
@@ -46,8 +48,9 @@ class SpiDecoder(ChipDecoder):
         if miso:
             self._miso += miso[::-1]
 
-    def _end_transfer(self, end: "int", word_size: "int") -> "None":
+    def _end_transfer(self, end: "int", options: "dict[str, Any]") -> "None":
         stock = self.stock_decoder()
+        word_size = options.get("wordsize", self._word_size or 1)
         dropped = 0 if word_size == 1 else None
         if hasattr(stock, "mosibits") and hasattr(stock, "misobits"):
             dropped = len(stock.mosibits or stock.misobits or ())
@@ -60,19 +63,22 @@ class SpiDecoder(ChipDecoder):
             starts = [bit[1] for bit in clocks]
             last_end = 2 * starts[-1] - starts[-2]
             clocks = [(0, first, last) for first, last in zip(starts, starts[1:] + [last_end])]
+        own_clock = bool(miso and not mosi)
+        on_fall = options.get("cpol") != options.get("cpha")
+        early = int(own_clock and on_fall and self.miso_changes_on_rise)
         transfer = [
             self._start,
             end,
             len(clocks),
             _number(mosi) if mosi or not miso else None,
-            _number(miso) if miso else None,
+            _number(miso) >> early if miso else None,
             clocks[0][1] if clocks else self._start,
             period,
             self._cut_start,
             False,  # cut_end
             0,  # mosi_unknown
-            0,  # miso_unknown
-            bool(miso and not mosi),  # miso_own_clock
+            1 << len(miso) - 1 if early else 0,  # miso_unknown
+            own_clock,
             word_size,
             dropped,
         ]

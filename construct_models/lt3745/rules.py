@@ -33,6 +33,16 @@ WORD_SIZE = Rule(
     "Set the SPI decoder's word size to 2.",
     _INTERFACE,
 )
+SDO_SAMPLING = Rule(
+    "sdo-sampling",
+    NOTE,
+    "SDO is probed, but may be sampled out of step: the status is not read, or a finding from it "
+    "is in doubt. Said once.",
+    "SCKO and SDO lag SCKI by up to 50 ns a chip, and SDO changes just after SCKO rises.",
+    "Probe SCKO, and let its last edge pass before LDI. In PulseView, give SCKO and SDO an SPI "
+    "decoder of their own, with clock phase 1.",
+    "Timing Characteristics",
+)
 READBACK_MISMATCH = shared.READBACK_MISMATCH._replace(
     severity=WARNING,
     when="The dot correction in a status frame is neither that before the last latch nor that "
@@ -60,6 +70,7 @@ RULES = (
     SHORT_FRAME,
     UNLATCHED,
     WORD_SIZE,
+    SDO_SAMPLING,
     READBACK_MISMATCH,
     DEVICE_FAULT,
     INCOMPLETE,

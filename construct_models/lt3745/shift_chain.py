@@ -6,7 +6,7 @@ from typing import Any, Mapping, Sequence
 
 from construct_models.chain import ChainLength
 from construct_models.chip import Chip
-from construct_models.events import NOTE, REPLY_FIELD, Annotation
+from construct_models.events import NOTE, REPLY_FIELD, Annotation, Finding
 from construct_models.lt3745 import labels, rules, trust
 from construct_models.lt3745.device import Lt3745
 from construct_models.lt3745.frames import frame_format
@@ -170,7 +170,7 @@ class ShiftChain(Model):
         width, mask = self.form.bits, self.form.mask
         # Bits that were never clocked count as unknown.
         miso, unknown = miso << width, (transfer.miso_unknown + 1 << width) - 1
-        first_clock = 0
+        first_clock, said = 0, len(self.events)
         for device in reversed(self._devices):
             shift = transfer.bits - first_clock
             missing = unknown >> shift & mask if shift > 0 else mask
@@ -178,13 +178,25 @@ class ShiftChain(Model):
                 status, bits = miso >> shift & mask, min(shift, width)
                 device.take_status(status, missing, bits, transfer.first_clock, first_clock)
             first_clock += width
+        if len(self.events) > said and trust.may_be_early(transfer, self.tick_s):
+            self._doubt_findings(said)
+
+    def _doubt_findings(self, since: int) -> None:
+        if any(isinstance(event, Finding) for event in self.events[since:]):
+            self._note_sampling(
+                "At this sample rate the SPI decoder may read SDO a clock early, which gives false "
+                "findings; `ledtrace check` does not."
+            )
 
     def _show_unread_status(self, doubt: str) -> None:
         if self.annotate:
             texts = (f"Status not read: {doubt}", "Status not read", "?")
             self.events.append(Annotation(REPLY_FIELD, texts))
-            if self._is_first(doubt):
-                self._devices[0].show_state(*texts)
+        self._note_sampling(f"The status is not checked: {doubt}.")
+
+    def _note_sampling(self, message: str) -> None:
+        if self._is_first(rules.SDO_SAMPLING.name):
+            self._devices[0].report(rules.SDO_SAMPLING, message)
 
     def _report_word_size(self, transfer: SpiTransfer, seen: str) -> None:
         if self._is_first(rules.WORD_SIZE.name):

@@ -10,8 +10,10 @@ _LAG_PER_CHIP_S = 50e-9
 """tPD-SCK at its longest."""
 _SDO_DELAY_S = 8e-9
 """tPD-SD at its longest."""
-_LATCH_HOLD_S = 15e-9
-"""tHD-LDI."""
+_SOONEST_SDO_S = 35e-9
+"""From SCKI to SDO: the typical tPD-SCK, which has no minimum, and the shortest tPD-SD."""
+_SHORTEST_LATCH_S = 25e-9
+"""From the last fall of SCKI to the fall of LDI: tSU-LDI and tWH-LDI."""
 
 
 def may_lack_bits(transfer: SpiTransfer, frame_bits: int) -> bool:
@@ -29,8 +31,9 @@ def sdo_doubt(transfer: SpiTransfer, chips: int, tick_s: float | None) -> str | 
     """Why SDO may have been sampled out of step, if so."""
     if transfer.miso_own_clock:
         if transfer.mosi is None and tick_s:
-            since_latch_s = (transfer.first_clock - transfer.start) * tick_s
-            if 0 <= since_latch_s < _LATCH_HOLD_S:
+            # Edges that outlast LDI follow its fall within a clock, and within the chain's lag.
+            latest = (chips * _LAG_PER_CHIP_S - _SHORTEST_LATCH_S) / tick_s
+            if transfer.first_clock - transfer.start <= min(transfer.period, latest) + 1:
                 return "the first SCKO edge may belong to the transfer before"
         return None
     if not tick_s:
@@ -40,4 +43,10 @@ def sdo_doubt(transfer: SpiTransfer, chips: int, tick_s: float | None) -> str | 
     if transfer.period * tick_s >= 2 * lag_s:
         return None
     lag = format_value(lag_s, "s")
-    return f"SDO may lag SCKI by {lag}, over half a clock; sample it against SCKO"
+    return f"SDO may lag SCKI by {lag}, over half a clock"
+
+
+def may_be_early(transfer: SpiTransfer, tick_s: float | None) -> bool:
+    """Whether SDO may have changed within the sample that the stock decoder took at SCKI's rise."""
+    from_stock = transfer.word_size > 1
+    return from_stock and not transfer.miso_own_clock and (tick_s or 0) > _SOONEST_SDO_S

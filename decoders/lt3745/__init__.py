@@ -1,7 +1,7 @@
 """
 Stacks on the SPI decoder (mode 0, word size 2; SCKI as CLK, SDI as MOSI, LDI as CS#) and shows
 the frame that each LT3745, LT3745-1 or LT3746 in a chain latches. For the status frames, stack it
-on a second SPI decoder with SCKO as CLK, SDO as MISO and LDI as CS#.
+on a second SPI decoder with SCKO as CLK, SDO as MISO, LDI as CS# and clock phase 1.
 """
 
 import os

@@ -8,6 +8,7 @@ class Decoder(SpiDecoder):
     desc = "LED driver with grayscale and dot correction."
     outputs = ["lt3745"]
     needs_mosi = False
+    miso_changes_on_rise = True
     binary = (("frame", "Latched frames"),)
     options = (
         {

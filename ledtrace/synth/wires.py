@@ -78,7 +78,10 @@ class I2cWires:
 
 
 class SpiWires:
-    """Mode 0, with the chip's own names for the lines."""
+    """Mode 0, with the chip's own names for the lines.
+
+    Returned data changes just as its clock falls, so the stock decoder can read it on either edge.
+    """
 
     def __init__(self, lines: Lines, chip: Chip) -> None:
         self._lines = lines

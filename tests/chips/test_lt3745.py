@@ -35,6 +35,8 @@ class Chain(SpiChip):
 
     def shift(self, sdi, sdo=None, **details):
         mosi = None if sdi is None else int(sdi or "0", 2)
+        if sdi is None:
+            details.setdefault("first_clock", self.now + 20)
         self.send(mosi, len(sdi or sdo or ""), sdo and int(sdo, 2), **details)
         return self
 
@@ -281,8 +283,23 @@ def test_sdo_needs_scko_or_a_clock_slow_enough_for_the_lag(chips, period_ns, own
     chip = Chain(chain=chips, tick_s=1e-9)
     status = STATUS_0 * (chips - 1) + frame("01")
     chip.shift(GS_HALF * chips, status, period=period_ns, miso_own_clock=own_clock)
-    assert (len(chip.replies), chip.rules) == (chips * read, ["warning device-fault"] * read)
-    assert any(state.startswith("Status not read") for state in chip.states) != read
+    chip.shift(GS_HALF * chips, status, period=period_ns, miso_own_clock=own_clock)
+    assert len(chip.replies) == 2 * chips * read
+    assert chip.rules == ["warning device-fault" if read else "note sdo-sampling"]
+
+
+@pytest.mark.parametrize(
+    ("tick_ns", "word_size", "end", "rules"),
+    [
+        (42, 2, "01", ["warning device-fault", "note sdo-sampling"]),
+        (20, 2, "01", ["warning device-fault"]),
+        (42, 1, "01", ["warning device-fault"]),
+        (42, 2, "00", []),
+    ],
+)
+def test_a_finding_from_a_coarse_sample_at_sckis_rise_is_doubted(tick_ns, word_size, end, rules):
+    chip = Chain(tick_s=tick_ns * 1e-9)
+    assert chip.shift(GS_HALF, frame(end), period=24, word_size=word_size).rules == rules
 
 
 def test_scko_and_sdo_alone_may_lack_the_last_edge():
@@ -319,9 +336,17 @@ def test_a_reset_seen_after_a_dot_correction_frame_loses_the_grayscale():
     assert (chip.rules, chip.value("gs0")) == (["warning readback-mismatch"], "unknown")
 
 
-def test_scko_and_sdo_alone_are_not_read_from_an_edge_of_the_transfer_before():
-    chip = Chain(tick_s=1e-9).shift(None, "0" + STATUS_32[:-1], miso_own_clock=True)
-    assert (chip.replies, chip.rules) == ([], [])
+@pytest.mark.parametrize(
+    ("chips", "period_ns", "after_latch_ns", "read"),
+    [(1, 34, 25, False), (1, 34, 48, True), (3, 100, 90, False), (3, 100, 114, True)],
+)
+def test_scko_and_sdo_alone_are_not_read_from_an_edge_of_the_transfer_before(
+    chips, period_ns, after_latch_ns, read
+):
+    chip = Chain(chain=chips, tick_s=1e-9)
+    times = {"first_clock": 10 + after_latch_ns, "period": period_ns}
+    chip.shift(None, STATUS_32 * chips, miso_own_clock=True, **times)
+    assert (len(chip.replies), chip.rules) == ((chips, []) if read else (0, ["note sdo-sampling"]))
 
 
 def replay_findings(capture):

@@ -13,6 +13,7 @@ from tests.sigrok.host import annotations
 
 REPLAY_ONLY = {rule.name for chip in CHIP_IDS for rule in load_chip(chip).rules if rule.replay_only}
 NOT_IN_REPLAY = ("field", "reply-field", "pointer")
+ABOUT_THE_HOST = "the SPI decoder may read SDO a clock early"
 
 
 def replayed(job):
@@ -40,8 +41,15 @@ def shown_by_sigrok(decoders, path, stack, env=None):
     return [
         (item.kind, re.sub(r"^#\d+ ", "", item.texts[0]))
         for item in annotations(decoders, path, stack, env)
-        if item.kind not in NOT_IN_REPLAY
+        if item.kind not in NOT_IN_REPLAY and ABOUT_THE_HOST not in item.texts[0]
     ]
+
+
+def but_for_the_first_bit(shown):
+    """Read on the falling edge, a status lacks a bit of its first dot correction."""
+    return sorted(
+        (kind, text.partition("; dot correction")[0]) for kind, text in shown if kind != "state"
+    )
 
 
 def comparable(shown):
@@ -62,9 +70,7 @@ def test_same_transactions_states_and_findings(decoders, name):
             assert comparable(shown) == comparable(expected)
         else:
             # Each of two stock decoders sees one direction, and either may infer the chain.
-            assert sorted(i for i in shown if i[0] != "state") == sorted(
-                i for i in expected if i[0] != "state"
-            )
+            assert but_for_the_first_bit(shown) == but_for_the_first_bit(expected)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

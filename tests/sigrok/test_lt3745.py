@@ -3,6 +3,9 @@
 import pytest
 
 from construct_models import load_chip
+from ledtrace.protocol import parse_protocol
+from ledtrace.pulseview import setup_text
+from ledtrace.reference import sigrok_commands
 from tests.paths import CAPTURES
 from tests.sigrok.host import annotations, sigrok_cli, texts
 
@@ -74,12 +77,55 @@ def test_a_second_spi_decoder_reads_the_status_against_scko(decoders, synth):
     assert texts(shown, "write") == []
 
 
+def returned_capture(path, status, sdo_delay):
+    """SCKO rises every ten samples and falls after five; SDO moves on `sdo_delay` after a rise."""
+    changes = {0: "0c 0o 0l", 10: f"1l {status[0]}o", 20: "0l", 2100: "1l", 2110: "0l", 2120: ""}
+    for number, bit in enumerate(status[1:] + "0"):
+        rise = 100 + 10 * number
+        for time, change in ((rise, "1c"), (rise + 5, "0c"), (rise + sdo_delay, f"{bit}o")):
+            changes[time] = f"{changes.get(time, '')} {change}"
+    path.write_text(
+        "$timescale 100 ns $end\n$var wire 1 c SCKO $end\n$var wire 1 o SDO $end\n"
+        "$var wire 1 l LDI $end\n$enddefinitions $end\n"
+        + "".join(f"#{time} {changes[time]}\n" for time in sorted(changes))
+    )
+    return path
+
+
+@pytest.mark.parametrize("word_size", [1, 2])
+@pytest.mark.parametrize(("cpha", "sdo_delay"), [(1, 0), (1, 1), (1, 5), (0, 1), (0, 7)])
+def test_sdo_that_changes_as_scko_rises_is_read_on_the_fall(
+    decoders, tmp_path, cpha, sdo_delay, word_size
+):
+    status = "100000000001" + "100000000000" * 14 + "111111000000" + "01"
+    capture = returned_capture(tmp_path / "status.vcd", status, sdo_delay)
+    shown = annotations(decoders, capture, f"{RETURNING}:wordsize={word_size}:cpha={cpha},lt3745")
+    currents = "LED1-14 49.88 mA, LED15 unknown" if cpha else "LED1-15 49.88 mA"
+    assert texts(shown, "reply") == [
+        f"Status: LED15 open or shorted, overtemperature; dot correction LED0 74.03 mA, {currents}"
+    ]
+    assert [text.split(":")[0] for text in texts(shown, *FINDINGS)] == ["device-fault"] * 2
+
+
+def test_only_the_status_is_set_up_for_the_falling_edge():
+    assert [command.split()[4] for command in sigrok_commands(load_chip("lt3745"))] == [
+        f"{SENDING}:wordsize=2,lt3745",
+        f"{RETURNING}:wordsize=2:cpha=1,lt3745",
+    ]
+    protocol = parse_protocol("lt3745:scki=a:sdi=b:ldi=c:sdo=d:scko=e")
+    sending, returning = setup_text([protocol]).split("[decode_signal1]")
+    assert "cpha" not in sending
+    assert "decoder0\\option1\\name=cpha" in returning
+    assert "decoder0\\option1\\value=@ByteArray(\\x1\\x0" in returning
+
+
 def test_a_lagging_sdo_is_not_read_against_scki(decoders):
     shown = annotations(
         decoders, CAPTURES / "lt3745/chain.vcd", f"{SENDING}:miso=SDO:wordsize=2,lt3745"
     )
     assert len(texts(shown, "write")) == 9
-    assert texts(shown, "reply", *FINDINGS) == []
+    assert texts(shown, "reply", "error", "warning") == []
+    assert [text.split(":")[0] for text in texts(shown, "note")] == ["#0 sdo-sampling"]
     assert "SDO may lag SCKI by 158 ns" in texts(shown, "reply-field")[0]
 
 

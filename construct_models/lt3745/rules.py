@@ -62,7 +62,7 @@ INCOMPLETE = shared.INCOMPLETE._replace(
     severity=NOTE,
     when="The start or the end of the recording cuts a transfer.",
     reason="The frames, or their latch, lie partly outside the capture.",
-    fix="Record longer, or trigger on LDI.",
+    fix="Record from an earlier LDI pulse to a later one, or from power-on with start=reset.",
     section=_INTERFACE,
 )
 

@@ -88,11 +88,14 @@ class ShiftChain(Model):
         if chain.length != before:
             self._resize()
             self._devices[0].show_state(f"Chain of {chain.length}, inferred", f"x{chain.length}")
+        # A master may stall anywhere, so a rest rules out earlier clocks only just after a reset.
+        whole = self._from_reset and trust.starts_after_a_rest(transfer, self.form.bits)
         self._from_reset = False
         if chain.settled or frames == chain.length == before:
             self._read_status(transfer)
         if frames < chain.length:
-            self._take_short(transfer, frames, in_doubt=padded and frames > 0 and not chain.settled)
+            in_doubt = padded and frames > 0 and not chain.settled
+            self._take_short(transfer, frames, transfer.cut_start and not whole, in_doubt)
             return
         # The host recovered these bits, and an odd one is all that the advised size can drop.
         if transfer.dropped and transfer.word_size > self.chip.word_size:
@@ -104,21 +107,21 @@ class ShiftChain(Model):
         if chain.settled and frames == chain.length and padded and transfer.mosi is not None:
             self._usual_bits = transfer.bits
 
-    def _take_short(self, transfer: SpiTransfer, frames: int, in_doubt: bool) -> None:
+    def _take_short(self, transfer: SpiTransfer, frames: int, cut: bool, in_doubt: bool) -> None:
         devices = self._devices
         if transfer.mosi is None:
             self.forget()
             return
         message = f"{transfer.bits} clocks before LDI, expected {self._needed_text()}."
-        if transfer.cut_start:
-            devices[0].report(rules.INCOMPLETE, f"The recording starts late: {message}")
+        if cut:
+            devices[0].report(rules.INCOMPLETE, f"The recording may start late: {message}")
         else:
             if len(devices) > 1 and not self._chain.given:
                 message += " The length of the chain was inferred; option chain sets it."
             if not in_doubt:
                 message += " What was latched is unknown."
             devices[0].report(rules.SHORT_FRAME, message, at_most=NOTE if in_doubt else None)
-        reached = frames if in_doubt or transfer.cut_start else 0
+        reached = frames if in_doubt or cut else 0
         self._latch(transfer, devices[:reached])
         for device in devices[reached:]:
             device.forget()

@@ -27,6 +27,15 @@ def may_lack_bits(transfer: SpiTransfer, frame_bits: int) -> bool:
     )
 
 
+def starts_after_a_rest(transfer: SpiTransfer, frame_bits: int) -> bool:
+    """Whether the clock rested before the transfer for longer than all its pauses within it."""
+    # With fewer bits, a master's pauses between its words need not show.
+    if transfer.bits % frame_bits <= frame_bits // 2:
+        return False
+    pauses = max(0, transfer.end - transfer.first_clock - transfer.bits * transfer.period)
+    return transfer.first_clock - transfer.start > pauses + 2 * transfer.period
+
+
 def sdo_doubt(transfer: SpiTransfer, chips: int, tick_s: float | None) -> str | None:
     """Why SDO may have been sampled out of step, if so."""
     if transfer.miso_own_clock:

@@ -179,6 +179,24 @@ def test_cut_transfers_are_notes():
     assert (chip.value("gs0", 0), chip.value("gs0", 1)) == ("2048", "unknown")
 
 
+@pytest.mark.parametrize(
+    ("start", "bits", "rest_us", "pauses_us", "rule"),
+    [
+        ("reset", 192, 5, 0, "error short-frame"),
+        ("reset", 192, 1000, 23 * 20, "error short-frame"),
+        ("reset", 192, 1, 0, "note incomplete"),
+        ("reset", 192, 20, 23 * 20, "note incomplete"),
+        ("reset", 8, 20, 0, "note incomplete"),
+        ("unknown", 192, 1000, 0, "note incomplete"),
+    ],
+)
+def test_a_short_first_transfer_is_a_fault_only_after_a_reset_and_a_rest(
+    start, bits, rest_us, pauses_us, rule
+):
+    times = {"first_clock": 10 + rest_us, "low_s": (rest_us + bits + pauses_us) * 1e-6}
+    assert Chain(start=start).shift(GS_HALF[:bits], cut_start=True, **times).rules == [rule]
+
+
 def test_unknown_levels_spoil_only_their_channel():
     chip = Chain(start="reset").shift(GS_HALF, mosi_unknown=0b100)
     assert chip.registers() == {"en": 1, "gs": [None] + [2048] * 15, "dc": [0] * 16}
@@ -416,6 +434,22 @@ def test_timing(symbol, too_short, at_limit):
 def test_rules_of_replay(scki, sdi, rules):
     capture = MemoryCapture.from_levels(SCKI=scki + "000", SDI=sdi + "000", LDI="0" * 389 + "10")
     assert [finding.rule for finding in replay_findings(capture)] == rules
+
+
+@pytest.mark.parametrize("start", ["unknown", "reset"])
+def test_a_master_that_pauses_between_bytes_may_be_cut_anywhere(start):
+    scki = ("01" * 8 + "0" * 30) * 25 + "000"
+    ldi = "0" * (len(scki) - 2) + "10"
+    for cut in range(0, len(scki), 5):
+        lines = {"SCKI": scki * 2, "LDI": ldi * 2, "SDI": "0" * len(scki) * 2}
+        capture = MemoryCapture.from_levels(**{name: v[cut:] for name, v in lines.items()})
+        records = Replay(capture, f"lt3745:start={start}").records()
+        assert {r.severity for r in records if isinstance(r, Finding)} <= {"note"}
+
+
+def test_a_lone_short_frame_does_not_pass(synth):
+    capture = MemoryCapture.load(synth("chip lt3745\ngs 0 !clocks=192"))
+    assert {finding.rule for finding in replay_findings(capture)} == {"incomplete", "no-traffic"}
 
 
 def test_scenario_statements_give_these_bits(synth):

@@ -23,6 +23,7 @@ ASSUMPTIONS = (
     "two bits is overtemperature.",
     "An LDI pulse without clocks latches the status frame that the pulse before it loaded, so "
     "the registers become unknown. It is no finding.",
+    "Clocks while LDI is high change nothing. The datasheet does not say; its timing allows none.",
     "The LT3745 and LT3746 have the timing limits of the LT3745-1.",
 )
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from construct_models import rules
-from construct_models.events import ERROR, NOTE
+from construct_models.events import ERROR, NOTE, WARNING
 from construct_models.transfers import SpiTransfer
 from ledtrace.buses.base import BusDecoder, BusEvent, Rows, Upset, rows_where
 from ledtrace.buses.timing import NO_OWNER, TimingMeter
@@ -26,6 +26,8 @@ class SpiSettings(NamedTuple):
     word_size: int = 8
     """Frames the transfers where there is no select line."""
     miso_changes_on_edge: bool = False
+    latch_pulse: bool = False
+    """The select line is a latch: it does not gate the clock, which must rest while it is high."""
 
 
 class _Windows(NamedTuple):
@@ -48,6 +50,7 @@ class SpiDecoder(BusDecoder):
         self._last_close: int | None = None
         self._clocks = 0
         self._selections = 0
+        self._watch_latch = settings.latch_pulse
 
     def hint(self) -> str:
         if not self._clocks:
@@ -78,7 +81,26 @@ class SpiDecoder(BusDecoder):
                 events += transfers
             if self.meter.active and "cs" in lines:
                 self._measure(times, lines, clocks, windows)
+        if self._watch_latch:
+            self._report_clock_in_latch(times, lines["cs"], clocks, events)
         return events, keep_from
+
+    def _report_clock_in_latch(
+        self, times: Ticks, latch: Levels, clocks: Rows, events: list[BusEvent]
+    ) -> None:
+        """Once, like any other limit."""
+        inside = clocks[latch[clocks] == HIGH]
+        # An edge in the same sample as the latch's may have come first.
+        inside = inside[latch[inside - 1] == HIGH]
+        if len(inside):
+            self._watch_latch = False
+            tick = int(times[inside[0]])
+            message = (
+                "The clock rises while the latch line is high; expected it to rest until that "
+                "line has fallen. Such clocks are not counted, and only the first is reported."
+            )
+            place = sum(event.start < tick for event in events)
+            events.insert(place, Upset(tick, rules.TIMING, WARNING, message))
 
     def _is_open(self, kept: Chunk) -> bool:
         select = dict(zip(self._roles, kept.levels, strict=True)).get("cs")

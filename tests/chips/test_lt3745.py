@@ -5,6 +5,9 @@ import re
 import pytest
 
 from construct_models.events import FIELD, REPLY, REPLY_FIELD, Annotation, Binary, Transaction
+from ledtrace.buses.base import Upset
+from ledtrace.buses.spi import SpiDecoder, SpiSettings
+from ledtrace.buses.timing import TimingMeter
 from ledtrace.errors import LedtraceError
 from ledtrace.records import Finding
 from ledtrace.replay import Replay
@@ -445,6 +448,25 @@ def test_a_master_that_pauses_between_bytes_may_be_cut_anywhere(start):
         capture = MemoryCapture.from_levels(**{name: v[cut:] for name, v in lines.items()})
         records = Replay(capture, f"lt3745:start={start}").records()
         assert {r.severity for r in records if isinstance(r, Finding)} <= {"note"}
+
+
+@pytest.mark.parametrize(
+    ("scki", "latch_pulse", "ticks"),
+    [
+        ("010010100100", True, [4]),
+        ("010010100100", False, []),
+        ("010000000100", True, []),
+        ("010100001000", True, []),
+    ],
+)
+def test_the_clock_must_rest_while_ldi_is_high(scki, latch_pulse, ticks):
+    rows = MemoryCapture.from_levels(step=1, clk=scki, cs="000111110010").rows
+    meter, settings = TimingMeter((), (0,), None, None), SpiSettings(latch_pulse=latch_pulse)
+    decoder = SpiDecoder(meter, ["clk", "cs"], settings)
+    upsets = [e for e in decoder.feed(rows) + decoder.finish(12) if isinstance(e, Upset)]
+    assert [(e.start, e.rule.name, e.severity) for e in upsets] == [
+        (tick, "timing", "warning") for tick in ticks
+    ]
 
 
 def test_a_lone_short_frame_does_not_pass(synth):

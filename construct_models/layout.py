@@ -64,6 +64,12 @@ class Field(Renamed):
         self.mask = 0
         self.address = 0
 
+    @property
+    def bits_text(self) -> str:
+        """Such as "7-5"."""
+        top = self.shift + self.width - 1
+        return str(top) if self.width == 1 else f"{top}-{self.shift}"
+
     def code_in(self, value: int) -> int:
         return (value & self.mask) >> self.shift
 

@@ -40,6 +40,12 @@ class Model(ABC):
         """A device even before any traffic, to show the state at the start."""
         return self.devices[0]
 
+    def advance(self, tick: int) -> None:
+        """Let time pass without traffic, to read the state at `tick`. Gives no events."""
+        for device in self.devices:
+            device.advance(tick)
+        self.events.clear()
+
     def finish(self) -> None:
         """The capture has ended. Only replay knows when."""
         for device in self.devices:
@@ -86,6 +92,9 @@ class Device(ABC):
     @abstractmethod
     def forget(self) -> None:
         """Make everything unknown that traffic can change."""
+
+    def advance(self, tick: int) -> None:  # noqa: B027 (most chips change only with traffic)
+        """Follow what the chip does by itself up to `tick`."""
 
     def finish(self) -> None:  # noqa: B027 (most chips have nothing left to say)
         """Report what is still open at the end of the capture."""
@@ -169,7 +178,7 @@ class RegisterDevice(Device):
         expected, switch = value ^ wrong, self.file.switch_for(register.switch)
         fields = [field for field in register.fields if field.mask & wrong]
         differences = ", ".join(
-            f"{field.name} read {field.text(field.code_in(value), switch)}, "
+            f"{field.name if field.shown else _bits_text(field)} read {field.text(field.code_in(value), switch)}, "
             f"expected {field.text(field.code_in(expected), switch)}"
             for field in fields
         )
@@ -181,3 +190,7 @@ class RegisterDevice(Device):
         return (
             f"{register.name} (0x{register.address:02X}) read 0x{value:02X}: {differences} ({how})."
         )
+
+
+def _bits_text(field: Field) -> str:
+    return f"bit{'s' * (field.width > 1)} {field.bits_text}"

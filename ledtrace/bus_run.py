@@ -77,6 +77,7 @@ class BusRun:
         for station in self.stations:
             if station.model is None:
                 continue
+            station.model.advance(end)
             station.model.finish()
             yield from station.take_records(station.moment(end, end), None)
             limits = _limits_in_force(station)
@@ -137,6 +138,7 @@ def _spi_settings(station: Station) -> SpiSettings:
         sample_on_rise=options["cpol"] == options["cpha"],
         select_level=LOW if options["cs_polarity"] == "active-low" else HIGH,
         word_size=options["wordsize"],
+        latch_pulse=station.latch_pulse,
         miso_changes_on_edge=any(pin.changes_on_edge for pin in station.protocol.pins),
     )
 

@@ -93,7 +93,7 @@ def _register(chip: Chip, register: Register, value_text: str) -> Iterator[str]:
         rows = []
         for field in register.shown_fields:
             detail = _definition(field) if value is None else _decoded(field, value, switch)
-            rows.append((reference.bits_text(field), field.name, detail))
+            rows.append((field.bits_text, field.name, detail))
         yield from _wrapped(rows)
 
 

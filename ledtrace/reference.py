@@ -18,12 +18,6 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def bits_text(field: Field) -> str:
-    return (
-        str(field.shift) if field.width == 1 else f"{field.shift + field.width - 1}-{field.shift}"
-    )
-
-
 def reset_text(field: Field) -> str:
     return "-" if field.reset is None else field.text(field.reset, 0)
 
@@ -69,7 +63,7 @@ def field_table(register: Register) -> Table:
     return Table(
         ("Bits", "Field", "Access", "Reset", "Meaning", "Values"),
         [
-            (bits_text(f), f.name, f.access.value, reset_text(f), f.meaning, f.describe_values())
+            (f.bits_text, f.name, f.access.value, reset_text(f), f.meaning, f.describe_values())
             for f in register.shown_fields
         ],
     )

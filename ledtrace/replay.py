@@ -8,7 +8,6 @@ from fractions import Fraction
 
 from construct_models.chip import I2C
 from construct_models.errors import UsageError
-from construct_models.transfers import CUT, I2cTransfer, SpiTransfer
 from ledtrace.bus_run import BusRun, Watcher
 from ledtrace.buses.base import BusEvent, Upset
 from ledtrace.channels import Wire, assign_channels
@@ -98,12 +97,14 @@ class Replay:
             with located(capture.name):
                 events = bus.decoder.finish(capture.end)
             # Either alone is ordinary. Together they show a cut that happened to leave valid text.
-            if capture.ends_inside_line() and any(map(_is_cut_off, events)):
+            if capture.ends_inside_line() and bus.decoder.cut_off:
                 capture.damage = capture.damage or "it ends inside a line and inside a transfer"
             waiting += bus.play(_up_to(events, until), watcher)
         yield from sorted(waiting, key=_start) if len(self.buses) > 1 else waiting
         for bus in self.buses:
-            yield from bus.closing_findings(capture.end)
+            yield from bus.closing_findings(
+                capture.end if until is None else min(until, capture.end)
+            )
             yield from bus.missing_traffic(capture.start)
 
     def channel_names(self) -> dict[str, dict[str, str]]:
@@ -169,12 +170,6 @@ class Replay:
 
 def _start(record: Record) -> int:
     return record.when.start_tick
-
-
-def _is_cut_off(event: BusEvent) -> bool:
-    if isinstance(event, SpiTransfer):
-        return event.cut_end and event.bits > 0
-    return isinstance(event, I2cTransfer) and event.ending == CUT
 
 
 def _up_to(events: list[BusEvent], until: int | None) -> list[BusEvent]:

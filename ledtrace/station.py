@@ -41,7 +41,7 @@ class Station:
         """The model has given an error or a warning."""
         self.last_events: list[events.Event] = []
         """Those of the latest transfer, with their clock numbers, for drawing it."""
-        self._latch_pulse = bool(chip and chip.latch_pulse)
+        self.latch_pulse = bool(chip and chip.latch_pulse)
 
     @property
     def addresses(self) -> tuple[int, ...] | None:
@@ -67,7 +67,7 @@ class Station:
         return Moment(start / rate, end / rate, start, end)
 
     def moment_of(self, transfer: Transfer) -> Moment:
-        if self._latch_pulse and isinstance(transfer, SpiTransfer):
+        if self.latch_pulse and isinstance(transfer, SpiTransfer):
             # A latch line idles low, so the transfer begins with its first clock.
             return self.moment(
                 transfer.first_clock if transfer.bits else transfer.end, transfer.end

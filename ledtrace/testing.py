@@ -88,6 +88,9 @@ class Board:
 
     def wait(self, seconds: float) -> None:
         self._now += round(seconds / _TICK_S)
+        for station in self._stations:
+            if station.model:
+                station.model.advance(self._now)
 
     @property
     def findings(self) -> list[Finding]:

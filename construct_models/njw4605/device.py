@@ -42,6 +42,9 @@ class Njw4605(I2cDevice):
     def output(self, name: str) -> Reading:
         return outputs.output(name, self.file, self.dimmer, self.model.options)
 
+    def advance(self, tick: int) -> None:
+        self.dimmer.advance(tick, _ADDRESS_BYTE)
+
     def forget(self) -> None:
         super().forget()
         self.dimmer.forget()

@@ -73,6 +73,8 @@ class BusDecoder(ABC):
         self.open_since: float = -math.inf
         """No transfer still to come starts before this tick."""
         self.transfers = 0
+        self.cut_off = False
+        """The capture has ended inside a transfer."""
         self._waiting: list[Chunk] = []
         self._kept_rows = 0
         self._new_rows = 0

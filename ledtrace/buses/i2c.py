@@ -88,6 +88,7 @@ class I2cDecoder(BusDecoder):
         marks = self._find_marks(times, levels, sda_changes & scl[1:] & scl[:-1], end)
         rises = rows_where(scl[1:] > scl[:-1])
         still_open = len(marks.rows) > 0 and marks.kinds[-1] == _START
+        self.cut_off = marks.kinds[-2:].tolist() == [_START, _CUT]
         keep_from = int(marks.rows[-1]) - 1 if still_open else len(times) - 1
         self._edges[0] += 2 * int(np.searchsorted(rises, keep_from, "right"))
         self._edges[1] += int(np.count_nonzero(sda_changes[:keep_from]))

@@ -74,6 +74,7 @@ class SpiDecoder(BusDecoder):
             row_times = times if end is None else np.append(times, end)
             transfers = self._transfers(row_times, lines, clocks, windows)
             self.transfers += sum(transfer.bits > 0 for transfer in transfers)
+            self.cut_off = transfers[-1].cut_end and transfers[-1].bits > 0
             self._selections += sum(not transfer.cut_end for transfer in transfers)
             if any(level.max() >= UNKNOWN for level in levels):
                 events = _with_upsets(transfers, lines, clocks, windows, row_times)

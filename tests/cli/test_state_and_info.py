@@ -58,3 +58,11 @@ def test_the_python_api(synth):
     assert ledtrace.info(path).addresses[0].transfers == 3
     with pytest.raises(ledtrace.LedtraceError, match="no channel 'D0'"):
         ledtrace.state(path, "max25069:scl=D0")
+
+
+@pytest.mark.parametrize(("at", "duty"), [("1ms", [21.875, 25]), ("100ms", [25])])
+def test_a_fade_goes_on_after_the_last_transfer(cli, synth, at, duty):
+    fade = "write FRAME FD=0\nwrite FADE COEF=linear FRM=0\ndim 21.875 %\nfade 25 %\nwait 100 ms"
+    path = synth(f"chip njw4605\nclock 400 kHz\n{fade}")
+    result = cli("state", path, "-P", "njw4605:start=reset", "--at", at, "--format", "json")
+    assert result.json["devices"][0]["outputs"]["duty"]["values"] == duty

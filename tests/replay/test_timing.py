@@ -145,3 +145,10 @@ def test_without_a_sample_rate_timing_is_skipped():
 def test_the_sample_period_is_told_from_the_edges(times, stated, lowest, highest):
     period = estimate_sample_period(np.array(times), np.zeros(0, np.int64), stated)
     assert lowest <= period <= highest
+
+
+def test_a_clock_during_the_lt3745_latch_pulse():
+    inside = MemoryCapture.from_levels(SCKI="0001000", SDI="0000000", LDI="0011100")
+    after = MemoryCapture.from_levels(SCKI="0000010", SDI="0000000", LDI="0011000")
+    assert timing(inside, "lt3745")[0].startswith("The clock rises while the latch line is high")
+    assert timing(after, "lt3745") == []

@@ -178,7 +178,7 @@ class RegisterDevice(Device):
         expected, switch = value ^ wrong, self.file.switch_for(register.switch)
         fields = [field for field in register.fields if field.mask & wrong]
         differences = ", ".join(
-            f"{field.name if field.shown else _bits_text(field)} read {field.text(field.code_in(value), switch)}, "
+            f"{_field_name(field)} read {field.text(field.code_in(value), switch)}, "
             f"expected {field.text(field.code_in(expected), switch)}"
             for field in fields
         )
@@ -192,5 +192,5 @@ class RegisterDevice(Device):
         )
 
 
-def _bits_text(field: Field) -> str:
-    return f"bit{'s' * (field.width > 1)} {field.bits_text}"
+def _field_name(field: Field) -> str:
+    return field.name if field.shown else f"bit{'s' * (field.width > 1)} {field.bits_text}"

@@ -6,7 +6,7 @@ from functools import partial
 
 from construct_models.chip import I2C, I2C_PINS, Chip, Limit
 from construct_models.i2c import I2cModel
-from construct_models.max25069 import framing, otp, settings
+from construct_models.max25069 import framing, refresh, settings
 from construct_models.max25069.device import Max25069
 from construct_models.max25069.driver import Max25069Driver
 from construct_models.max25069.outputs import OUTPUTS
@@ -43,7 +43,7 @@ CHIP = Chip(
         Limit("start_hold", "tHD:STA", 600e-9),
         Limit("stop_setup", "tSU:STO", 600e-9),
     ),
-    assumptions=(*framing.ASSUMPTIONS, *otp.ASSUMPTIONS, *settings.ASSUMPTIONS),
+    assumptions=(*framing.ASSUMPTIONS, *refresh.ASSUMPTIONS, *settings.ASSUMPTIONS),
     misprints=(
         "REBOOT copies 0x17-0x25 to 0x07-0x15, as the erratum says; the register's own text has "
         "the ranges wrong.",
@@ -52,6 +52,7 @@ CHIP = Chip(
         "`nv_fSW` lists 2.2 MHz and 440 kHz; `fSW`, with 2.1 MHz and 420 kHz, is used for both.",
         "The narrow `bl_ssl` spread is given both as 3 % and as 4 %; 3 % is shown.",
         '"ENA" in the text of BL_DIS means `start`.',
+        '"TDIM" in the text on fading means `tfade`.',
     ),
     model=partial(I2cModel, device_type=Max25069),
     driver=Max25069Driver,

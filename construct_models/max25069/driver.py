@@ -119,8 +119,8 @@ class Max25069Driver(I2cDriver):
     def _answer(self, register: Register | None) -> int:
         if register is None or register in COMMANDS:
             return 0
-        if register is TFT_FAULT2 and self._device.parity_failed:
+        if register is TFT_FAULT2 and self._device.store.faults.parity_failed:
             return FIELDS["par_err"].mask
-        if register is BL_DIAG and not self._device.reset_flag_read:
+        if register is BL_DIAG and not self._device.store.faults.reset_flag_read:
             return FIELDS["hw_rst"].mask
-        return self._device.otp.last_value(register.address)
+        return self._device.store.refresh.last_value(register.address)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from construct_models.layout import Field, Layout
+from typing import Set
+
+from construct_models.events import WARNING
+from construct_models.layout import Field, Layout, Register
 from construct_models.transfers import count_ones
 
 REGISTER_BYTE = Layout(
@@ -18,8 +21,8 @@ ASSUMPTIONS = (
     "The two-byte pointer write before a read is not checked for parity.",
     "With parity on, a command whose key gives odd parity takes the key with any one bit flipped.",
     "The register pointer increments after each byte. Findings about the later bytes of a burst, "
-    "and about a read that relies on the increment, are warnings at most.",
-    "Parity covers the first data byte of a burst only.",
+    "and those that rest on a value known only from a burst, are warnings at most.",
+    "Parity covers the first data byte of a burst only, so odd parity there is a warning.",
 )
 
 _ODD = bytes(count_ones(byte) & 1 for byte in range(256))
@@ -35,3 +38,17 @@ def is_key(byte: int, key: int, parity_possible: bool) -> bool:
 
 def next_in_burst(register: int) -> int:
     return (register + 1) & 0xFF
+
+
+class BurstValues(Set[Register]):
+    """The registers whose values are right only if the pointer increments."""
+
+    def mark(self, register: Register, at_most: str | None) -> None:
+        if at_most:
+            self.add(register)
+        else:
+            self.discard(register)
+
+    def cap(self, at_most: str | None, *registers: Register) -> str | None:
+        """The highest severity for a finding that rests on the values of `registers`."""
+        return at_most if self.isdisjoint(registers) else WARNING

@@ -15,7 +15,10 @@ from construct_models.units import Reading, format_value, one_of
 
 OUTPUTS = (
     Output("navdd", "V", "Negative source driver supply; off with dis_navdd.", ("off",)),
-    *(Output(f"ton{n}", "s", f"On-time of string {n}, after ton_master.") for n in STRINGS),
+    *(
+        Output(f"ton{n}", "s", f"On-time of string {n}, after ton_master and hdim.")
+        for n in STRINGS
+    ),
     *(Output(f"duty{n}", "%", f"Duty of string {n} while dim_ext is 0.") for n in STRINGS),
     Output("burns_left", "", "OTP burns that the part still allows."),
 )
@@ -31,9 +34,15 @@ def output(file: RegisterFile, name: str) -> Reading:
         used = file.get(FIELDS["nv_count"])
         return one_of([None if used is None else max(0, MOST_BURNS - used)])
     string = int(name[-1])
-    masters = _possible(file.get(FIELDS["ton_master"]))
+    masters = _possible(common_on_time(file))
     on_times = one_of((_own_on_time_s(file, 1 if master else string) for master in masters), "s")
     return on_times if name.startswith("ton") else _duty(file, on_times)
+
+
+def common_on_time(file: RegisterFile) -> int | None:
+    """Whether string 1 times all strings, as it also does in hybrid dimming."""
+    switches = file.get(FIELDS["ton_master"]), file.get(FIELDS["hdim"])
+    return 1 if 1 in switches else None if None in switches else 0
 
 
 def on_time_texts(file: RegisterFile, string: int) -> tuple[str, ...]:
@@ -46,7 +55,7 @@ def on_time_texts(file: RegisterFile, string: int) -> tuple[str, ...]:
     if on_time_s is None:
         return ()
     on_time = Reading((on_time_s,), "s")
-    master = file.get(FIELDS["ton_master"])
+    master = common_on_time(file)
     who = "All strings" if master and string == 1 else f"String {string}"
     duty = _duty(file, on_time)
     long = f"{who} on for {about}{on_time.text}"
@@ -55,7 +64,7 @@ def on_time_texts(file: RegisterFile, string: int) -> tuple[str, ...]:
     if file.get(FIELDS["dim_ext"]):
         long += " (unused: dim_ext is 1)"
     elif master and string != 1:
-        long += " (unused: ton_master is 1)"
+        long += " (unused: string 1 times all)"
     short = duty.text if duty.values else on_time.text
     return long, f"{who}: {short}", short
 

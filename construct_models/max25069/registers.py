@@ -179,7 +179,7 @@ BL_CONFIG1 = Register(
     "BL_CONFIG1",
     "Dimming mode of the backlight.",
     Field("dim_ext", 1, "Dims by the DIM pin, not by the TON registers.", 1),
-    Field("hdim", 1, "Hybrid dimming: less current first, then PWM.", 0),
+    Field("hdim", 1, "Hybrid dimming: less current first, then PWM; TON1 sets all strings.", 0),
     Field(
         "hdim_thr",
         2,

@@ -41,7 +41,7 @@ OTP_EXHAUSTED = Rule(
 OTP_BUSY = Rule(
     "otp-busy",
     ERROR,
-    "An access within 20 ms of a burn.",
+    "An access within 20 ms of a burn; the first one only.",
     "The chip is still programming; the access and the burn may both fail.",
     "Wait 20 ms after the burn command.",
     "How to Use NV Memory, step 6",
@@ -49,7 +49,8 @@ OTP_BUSY = Rule(
 OTP_REFRESH_ACTIVE = Rule(
     "otp-refresh-active",
     ERROR,
-    "A burn with `refresh` at 1 and `dis_refr` at 0.",
+    "A burn with `refresh` at 1 and `dis_refr` at 0. A warning if refresh may have turned itself "
+    "off since.",
     "A refresh may replace the new settings with the old ones just before they are stored.",
     "Set dis_refr before writing the settings, and clear it after the reboot.",
     "How to Use NV Memory",
@@ -66,7 +67,8 @@ OTP_UNVERIFIED = Rule(
 REFRESH_OVERWRITE = Rule(
     "refresh-overwrite",
     WARNING,
-    "A write to 0x07-0x15 that auto-refresh will undo. A note if the OTP content is unknown.",
+    "A write to 0x07-0x15 that auto-refresh will undo, or one that starts it while they differ "
+    "from OTP. A note if the OTP content is unknown.",
     "With refresh running, these registers are reloaded from OTP within a second.",
     "Set dis_refr first, or burn the new value.",
     "Auto-Refresh Function",

@@ -6,7 +6,9 @@ from typing import Callable
 
 from construct_models.layout import Field, Register
 from construct_models.max25069 import outputs, rules
+from construct_models.max25069.framing import BurstValues
 from construct_models.max25069.registers import (
+    AVDD_LIM,
     AVDD_SET,
     BL_CONFIG2,
     BL_DIS,
@@ -26,21 +28,22 @@ from construct_models.units import format_value
 ASSUMPTIONS = (
     "After an `avdd` above the limit, or a change of `dis_navdd` while running, that field is "
     "unknown: the datasheet forbids both without saying what the chip keeps.",
-    "A power sequence lasts at least the sum of its delays. The write that changes `start` may "
-    "change `seq_set` with it.",
+    "The write that changes `start` may change `seq_set` with it.",
 )
 
 _START, _SEQ_SET, _PAR_EN = FIELDS["start"], FIELDS["seq_set"], FIELDS["par_en"]
 _AVDD, _AVDD_LIM, _DIS_NAVDD = FIELDS["avdd"], FIELDS["avdd_lim"], FIELDS["dis_navdd"]
 _CP_DIS, _BL_SSL, _BL_SS_OFF = FIELDS["cp_dis"], FIELDS["bl_ssl"], FIELDS["bl_ss_off"]
 _STRING_SWITCHES = [FIELDS[f"dis{n}"] for n in (6, 5, 4, 3, 2)]
+_STRING_MASK = sum(field.mask for field in _STRING_SWITCHES)
 
 
 class SettingRules:
     """Applies writes to the registers that have rules of their own."""
 
-    def __init__(self, device: RegisterDevice) -> None:
+    def __init__(self, device: RegisterDevice, bursts: BurstValues) -> None:
         self._device = device
+        self._cap = bursts.cap
         self._file = device.file
         self._sequence_ends: float | None = None
         self._avdd_reported = False
@@ -58,14 +61,18 @@ class SettingRules:
 
     def forget(self) -> None:
         self._sequence_ends = None
+        self._avdd_reported = False
 
-    def over_limit_text(self, register: Register, value: int) -> str | None:
+    def check_limit(self, register: Register, value: int, span: Span, at_most: str | None) -> bool:
+        """Report a write of `avdd` above its limit."""
         limit = self._file.get(_AVDD_LIM)
         if register is not AVDD_SET or limit is None or _AVDD.code_in(value) <= limit:
-            return None
+            return False
         switch = self._file.get(_DIS_NAVDD)
         wanted, allowed = _AVDD.text(_AVDD.code_in(value), switch), _AVDD.text(limit, switch)
-        return f"avdd = {wanted}; expected at most avdd_lim = {allowed}."
+        message = f"avdd = {wanted}; expected at most avdd_lim = {allowed}."
+        self._device.report(rules.OVER_LIMIT, message, span, self._cap(at_most, AVDD_LIM))
+        return True
 
     def _changes(self, field: Field, value: int) -> bool:
         return self._file.get(field) not in (None, field.code_in(value))
@@ -75,6 +82,7 @@ class SettingRules:
         self._file.write(TFT_CONFIG, value, tick)
         if forbidden:
             message = "dis_navdd changed with start = 1; expected start = 0."
+            at_most = self._cap(at_most, SEQ, TFT_CONFIG)
             self._device.report(rules.CHANGED_WHILE_RUNNING, message, span, at_most)
             self._file.put(_DIS_NAVDD, None)
 
@@ -92,7 +100,8 @@ class SettingRules:
         if tick_s and ends is not None and tick < ends and self._changes(_SEQ_SET, value):
             early = format_value(round((ends - tick) * tick_s, 6), "s")
             message = f"seq_set changes at least {early} before the running power sequence ends."
-            device.report(rules.CHANGED_WHILE_RUNNING, message, span, at_most)
+            cap = self._cap(at_most, SEQ, DELAY)
+            device.report(rules.CHANGED_WHILE_RUNNING, message, span, cap)
         before, up = file.get(_START), bool(_START.code_in(value))
         file.write(SEQ, value, tick)
         if before == up:
@@ -102,11 +111,11 @@ class SettingRules:
         if device.annotate and (up or before is not None):
             device.show_state(*outputs.sequence_texts(file, up), span=span)
         if up and not self._avdd_reported:
-            self._avdd_reported = self._check_reserved(_AVDD, span, at_most)
+            self._avdd_reported = self._check_reserved(_AVDD, span, self._cap(at_most, AVDD_SET))
 
     def _write_bl_config2(self, value: int, tick: int, span: Span, at_most: str | None) -> None:
-        if self._changes(_BL_SSL, value) and not (
-            self._file.get(_BL_SS_OFF) and _BL_SS_OFF.code_in(value)
+        if self._changes(_BL_SSL, value) and (
+            self._file.get(_BL_SS_OFF) == 0 or not _BL_SS_OFF.code_in(value)
         ):
             message = (
                 "bl_ssl changes with spread spectrum on; expected bl_ss_off = 1 before and after."
@@ -120,11 +129,15 @@ class SettingRules:
             changed = [field.name for field in _STRING_SWITCHES if self._changes(field, value)]
             if changed:
                 message = f"{', '.join(changed)} changed with start = 1; expected start = 0."
-                device.report(rules.CHANGED_WHILE_RUNNING, message, span, at_most)
+                cap = self._cap(at_most, SEQ, BL_DIS)
+                device.report(rules.CHANGED_WHILE_RUNNING, message, span, cap)
             if file.get(_CP_DIS) == 1 and not _CP_DIS.code_in(value):
                 message = "cp_dis is cleared with start = 1, which can shut the chip down."
                 device.report(rules.UNSAFE_CHANGE, message, span, at_most)
+        before = file.whole(BL_DIS)
         file.write(BL_DIS, value, tick)
+        if before is not None and not (before ^ value) & _STRING_MASK:
+            return
         disabled = [field for field in _STRING_SWITCHES if value & field.mask]
         expected = _STRING_SWITCHES[: len(disabled)]
         if disabled != expected:
@@ -139,9 +152,7 @@ class SettingRules:
     def _write_avdd(self, value: int, tick: int, span: Span, at_most: str | None) -> None:
         self._file.write(AVDD_SET, value, tick)
         self._avdd_reported = self._check_reserved(_AVDD, span, at_most)
-        message = self.over_limit_text(AVDD_SET, value)
-        if message:
-            self._device.report(rules.OVER_LIMIT, message, span, at_most)
+        if self.check_limit(AVDD_SET, value, span, at_most):
             self._file.put(_AVDD, None)
 
     def _write_vgoff(self, value: int, tick: int, span: Span, at_most: str | None) -> None:
@@ -153,5 +164,8 @@ class SettingRules:
             return False
         code, allowed = self._file.get(field), field.describe_values()
         message = f"Code {code} of {field.name} is reserved; its values are {allowed}."
+        if field is _AVDD:
+            message += " For the upper range, set dis_navdd first."
+            at_most = self._cap(at_most, TFT_CONFIG)
         self._device.report(RESERVED_VALUE, message, span, at_most)
         return True

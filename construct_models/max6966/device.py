@@ -43,12 +43,12 @@ from construct_models.max6966.registers import (
 from construct_models.model import Model, RegisterDevice
 from construct_models.register_file import RegisterFile
 from construct_models.rules import READ_ONLY_WRITE, READBACK_MISMATCH, UNKNOWN_REGISTER
-from construct_models.transfers import Span
+from construct_models.transfers import Span, SpiTransfer
 from construct_models.units import Reading, one_of
 
 OUTPUTS = (
     *(Output(f"current{n}", "mA", f"Current of port {n} while it conducts.") for n in PORTS),
-    *(Output(f"duty{n}", "%", f"Duty of port {n}'s current; 0 in shutdown.") for n in PORTS),
+    *(Output(f"duty{n}", "%", f"Duty of port {n}'s current; 0 while run is 0.") for n in PORTS),
 )
 
 _READ, _ADDRESS, _DATA = WORD["read"], WORD["address"], WORD["data"]
@@ -65,6 +65,8 @@ class Request(NamedTuple):
     tick: int
     zeros: int
     """Bits that are not stored, but that the state says are 0."""
+    outdated: bool = False
+    """The register may have changed since."""
 
 
 class Max6966(RegisterDevice):
@@ -79,6 +81,16 @@ class Max6966(RegisterDevice):
     def osc(self) -> int | None:
         """1 if DOUT is a clock input and passes nothing on."""
         return self.file.get(_OSC)
+
+    def dout_seen(self) -> None:
+        """Data came out of DOUT, so the pin is no clock input."""
+        self.file.put(_OSC, 0)
+
+    def select_pulse(self, transfer: SpiTransfer) -> None:
+        """CS was low without a clock."""
+        may_have_woken = self.power.check_select_pulse(transfer, False)
+        if may_have_woken and self.request and self.request.register is CONFIG_READ:
+            self.request = self.request._replace(outdated=True)
 
     def forget(self) -> None:
         super().forget()
@@ -150,7 +162,7 @@ class Max6966(RegisterDevice):
         register, span = request.register, (first_clock, first_clock + _DATA.width - 1)
         if self.annotate:
             self._show_answer(request, value, span)
-        if not trusted:
+        if not trusted or request.outdated:
             return
         unexpected = [f for f in register.fields if f.mask & value & request.zeros]
         if unexpected:
@@ -162,15 +174,20 @@ class Max6966(RegisterDevice):
             message = f"{register.name} read 0x{value:02X}: {names}, expected 0 ({reason})."
             self.report(READBACK_MISMATCH, message, span)
         if register in (INPUTS70, INPUTS98):
-            for field in unexpected:
-                if field in _PORT_OF_INPUT:
-                    self.file.forget(PORT_REGISTERS[_PORT_OF_INPUT[field]])
+            for field in register.shown_fields:
+                port = PORT_REGISTERS[_PORT_OF_INPUT[field]]
+                if field in unexpected:
+                    self.file.forget(port)
+                elif value & field.mask and not unexpected:
+                    self.file.learn(port, LOGIC_HIGH, request.tick)
             return
         if unexpected:
             self.file.learn(register, value, request.tick)
         self.check_readback(register, value, request.tick, span)
         if register is CONFIG_READ:
             self.power.status_read(bool(value & _STATUS_MASK))
+            # Whatever bit 7 read, this answer came through DOUT.
+            self.dout_seen()
 
     def _request(self, register: Register, start: int, latched: int) -> Request:
         if register is CONFIG:

@@ -85,7 +85,7 @@ class Max6966Driver(Driver):
         return SpiTransfer(0, 0, bits, mosi, miso ^ flipped)
 
     def _content(self) -> int:
-        content = self._chain.content
+        content = self._chain.register.content
         for device in self._chain.devices:
             shift = _BITS * device.index
             if device.index in self._forced_answers:

@@ -37,9 +37,11 @@ class Power:
         """The longest nominal length of the ramp that may be running; None if there is none."""
         self._phases: list[tuple[Field, float | None]] = []
         """The last ramp's phases and their nominal lengths."""
+        self._ramp_begun = True
+        """False until a read shows the ramp that was last started."""
 
     def forget(self) -> None:
-        self._ramp_start, self._ramp_s = None, 2 * _LONGEST_RAMP_S
+        self._ramp_start, self._ramp_s, self._phases = None, 2 * _LONGEST_RAMP_S, []
 
     def may_be_ramping(self, tick: int) -> bool:
         if self._ramp_s is None:
@@ -66,10 +68,12 @@ class Power:
         return 0
 
     def status_read(self, ramping: bool) -> None:
-        if not ramping:
+        if ramping:
+            self._ramp_begun = True
+            if self._ramp_s is None:
+                self.forget()
+        elif self._ramp_begun:
             self._ramp_s = None
-        elif self._ramp_s is None:
-            self.forget()
 
     def ramp_times_written(self, tick: int) -> None:
         if self.may_be_ramping(tick):
@@ -83,25 +87,30 @@ class Power:
             message = f"stagger changes to {stagger} with run = 1; expected run = 0."
             device.report(rules.UNSAFE_CHANGE, message, span)
         was_ramping = self.may_be_ramping(tick)
+        aborts = was_running == 0 and runs == 1 and self._surely_ramping(tick)
         file.write(CONFIG, value, tick)
         if was_running != runs:
-            self._switch(bool(runs), tick, span)
+            earlier_s = self._ramp_s
+            self._switch(bool(runs), tick, span, aborts)
+            if was_running is None and earlier_s:
+                # `run` may not have changed, and then the earlier ramp goes on.
+                self._ramp_s = max(earlier_s, self._ramp_s or 0)
         elif was_ramping:
             # The datasheet does not say whether such a write starts the ramp again.
             self._ramp_start = tick
 
-    def check_select_pulse(self, transfer: SpiTransfer) -> None:
-        """Apply CS run, which acts before the word that the pulse carries."""
+    def check_select_pulse(self, transfer: SpiTransfer, writes_config: bool) -> bool:
+        """Apply CS run, which acts before the pulse's word. True if the chip may have woken."""
         device, file = self._device, self._file
         enabled = file.get(_CS_RUN)
         if enabled == 0 or file.get(_RUN) == 1:
-            return
+            return False
         tick_s = device.model.tick_s
         low_s = math.inf if tick_s is None else (transfer.end - transfer.start) * tick_s
         slowest_hz, fastest_hz = self._clock_hz()
         never_s = _PERIODS_THAT_NEVER_WAKE / fastest_hz
         if low_s <= never_s and not transfer.cut_start:
-            return
+            return False
         always_s = _PERIODS_THAT_WAKE / slowest_hz if slowest_hz else math.inf
         length = "" if tick_s is None else f"CS low for {format_value(low_s, 's')}"
         if enabled and tick_s is not None and low_s >= always_s:
@@ -109,19 +118,32 @@ class Power:
             file.put(_RUN, 1)
             file.origin[CONFIG.address] = ("woken by CS", transfer.start)
             self._switch(True, transfer.end, None)
-            return
-        if enabled and tick_s is not None and not transfer.cut_start and file.get(_RUN) == 0:
+            return True
+        measured = tick_s is not None and not transfer.cut_start
+        # A write to the configuration decides `run` either way; slow masters are told to use one.
+        if enabled and measured and file.get(_RUN) == 0 and not writes_config:
             if slowest_hz:
-                limits = (format_value(round(s, 5), "s") for s in (never_s, always_s))
-                expected = "expected under {} or over {}".format(*limits)
+                under = format_value(math.floor(round(never_s * 1e5, 6)) / 1e5, "s")
+                over = format_value(math.ceil(round(always_s * 1e5, 6)) / 1e5, "s")
+                expected = f"expected at most {under} or at least {over}"
             else:
                 expected = "that depends on the external clock, which option fosc can give"
             message = f"{length} may or may not wake the chip; {expected}."
             device.report(rules.CS_RUN, message, at_most=None if slowest_hz else NOTE)
         file.put(_RUN, None)
         self.forget()
+        return True
 
-    def _switch(self, up: bool, tick: int, span: Span | None) -> None:
+    def _surely_ramping(self, tick: int) -> bool:
+        tick_s = self._device.model.tick_s
+        if self._ramp_s is None or self._ramp_start is None or tick_s is None:
+            return False
+        nominal_s = sum(length_s or 0 for _, length_s in self._phases)
+        shortest_s = nominal_s * _NOMINAL_CLOCK_HZ / self._clock_hz()[1]
+        return (tick - self._ramp_start) * tick_s < shortest_s
+
+    def _switch(self, up: bool, tick: int, span: Span | None, at_once: bool = False) -> None:
+        """Start a ramp. `at_once` is for a write that aborts a shutdown (table 4)."""
         file = self._file
         phases: tuple[Field, ...] = _UP_PHASES if up else _DOWN_PHASES
         if up and file.get(_RAMP_ENABLE) == 0:
@@ -129,6 +151,9 @@ class Power:
         times = [file.reading(phase) for phase in phases]
         longest_s = sum(_LONGEST_RAMP_S if t.number is None else t.number for t in times)
         self._ramp_start, self._ramp_s = tick, longest_s or None
+        self._ramp_begun = False
+        if at_once:
+            phases = ()
         self._phases = [(phase, time.number) for phase, time in zip(phases, times)]
         if self._device.annotate:
             title = "Running" if up else "Shutdown"

@@ -17,8 +17,8 @@ SHORT_FRAME = Rule(
 ECHO_MISMATCH = Rule(
     "echo-mismatch",
     ERROR,
-    "DOUT does not return the known content of the shift register. A note if the pin may be the "
-    "clock input.",
+    "DOUT does not return the known content of the shift register. Given once until an echo is "
+    "right again; a note if the pin may be the clock input.",
     "DOUT repeats DIN 16 clocks later for each chip, so a bit was lost on the way in or out.",
     "Check the chain option, the SPI mode (0), the clock rate and the wiring of DOUT.",
     "Connecting Multiple Devices to the 4-Wire Bus",
@@ -26,7 +26,8 @@ ECHO_MISMATCH = Rule(
 DOUT_DISABLED = Rule(
     "dout-disabled",
     ERROR,
-    "A read while configuration bit 7 is known to be 1. A note when that bit cuts a chain.",
+    "A read while configuration bit 7 is known to be 1. Where that bit cuts a chain, a warning "
+    "if a command is lost, and a note if only no-ops and configurations are.",
     "The DOUT/OSC pin is then a clock input, so no data can leave the chip.",
     "Clear `osc` in the configuration first. A MAX6967 starts with it set.",
     "Differences Between the MAX6966 and MAX6967",
@@ -37,7 +38,7 @@ CS_RUN = Rule(
     "A CS pulse wakes the chip (a note), or its length leaves that open (a warning).",
     "With `cs_run` set, CS low for 9.52 ms wakes the chip and 5.66 ms does not; in between it "
     "depends on the chip's oscillator.",
-    "Keep CS low for more than 9.52 ms to wake the chip, and less than 5.66 ms otherwise.",
+    "Keep CS low for 9.52 ms or more to wake the chip, and 5.66 ms or less otherwise.",
     "CS Run Option",
 )
 UNSAFE_CHANGE = Rule(

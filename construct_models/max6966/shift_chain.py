@@ -1,50 +1,47 @@
-"""A chain of MAX6966 as one long shift register: what each chip latches and what DOUT returns."""
+"""A chain of MAX6966: which word each chip runs when CS rises."""
 
 from __future__ import annotations
 
-from itertools import groupby
 from typing import Any, Mapping, Sequence
 
-from construct_models.chain import ChainLength
 from construct_models.chip import Chip
-from construct_models.events import NOTE
+from construct_models.events import FIELD, NOTE, WARNING, Annotation, Finding
 from construct_models.max6966 import rules
 from construct_models.max6966.device import Max6966
-from construct_models.max6966.registers import WORD
+from construct_models.max6966.dout import Dout
+from construct_models.max6966.inference import InferredLength
+from construct_models.max6966.registers import CONFIG, NO_OP, WORD
+from construct_models.max6966.shift_register import BITS, WORD_MASK, ShiftRegister
 from construct_models.model import Model
-from construct_models.options import LONGEST_CHAIN
 from construct_models.rules import INCOMPLETE
-from construct_models.transfers import SpiTransfer, count_ones
+from construct_models.transfers import SpiTransfer
 
 ASSUMPTIONS = (
     "A CS pulse without clocks does not run the last word again; otherwise the word that shut "
     "the chip down would undo every CS run.",
-    "After a read, DOUT returns the command byte before the answer.",
     "While configuration bit 7 is unknown, a chip is taken to pass data on to the next.",
+    "Each phase of a ramp may begin up to one PWM period late, and a write to the configuration "
+    "or to a ramp's times may start a running ramp again.",
 )
 
-_BITS = WORD.width
-_WORD_MASK = (1 << _BITS) - 1
-_READ, _DATA = WORD["read"], WORD["data"]
-# Half of the 5 us that a level of the fastest PWM clock lasts.
-_SHORTEST_CLOCK_LEVEL_S = 2.5e-6
+_READ, _ADDRESS = WORD["read"], WORD["address"]
+_MOST_EARLY_TRANSFERS = 256
+_PADDING_TEXTS = ("Padding: passes through without effect", "Padding", "-")
 
 
 class ShiftChain(Model):
-    """Device 0 is nearest the master and holds the lowest 16 bits."""
-
     def __init__(
         self, chip: Chip, options: Mapping[str, Any], tick_s: float | None, annotate: bool
     ) -> None:
         super().__init__(chip, options, tick_s, annotate)
-        self._chain = ChainLength(options["chain"])
+        self.register = ShiftRegister()
+        self._chain = InferredLength(options["chain"], self.register)
         self._devices: list[Max6966] = []
-        self._from_reset = options["start"] == "reset"
-        self.content = 0
-        self._known = 0
-        self._answers = 0
-        """Bits of `content` that hold an answer, which is checked as a read and not as an echo."""
-        self._echo_matched = False
+        self._dout = Dout(self._devices, self.register, tick_s)
+        self._early: list[tuple[SpiTransfer, bool]] | None = []
+        """Every transfer until the length is settled, and whether it was reported as short."""
+        self._cut_severity: str | None = None
+        """That with which the present cut of the chain was reported."""
         self._resize()
 
     @property
@@ -53,173 +50,169 @@ class ShiftChain(Model):
 
     def forget(self) -> None:
         super().forget()
-        self.content = self._known = 0
-        self._echo_matched = False
+        self.register.keep(0)
+        self._early = None
 
     def feed(self, transfer: SpiTransfer) -> None:
-        nearest, bits = self._devices[0], transfer.bits
+        devices, bits, chain = self._devices, transfer.bits, self._chain
         if transfer.cut_end:
             if bits:
-                nearest.report(INCOMPLETE, "The recording ends before CS rises.", at_most=NOTE)
+                devices[0].report(INCOMPLETE, "The recording ends before CS rises.", at_most=NOTE)
             return
         if transfer.mosi is None:
             return
-        first_event = len(self.events)
-        if bits:
-            self._infer_length(transfer)
-            if transfer.cut_start:
-                self._known = 0
-            self._shift(transfer)
-        for device in self._devices:
-            device.power.check_select_pulse(transfer)
-        if not bits:
+        if transfer.dropped is None and BITS % transfer.word_size and (bits % BITS or not bits):
+            self._report_word_size(transfer)
             return
-        whole = bits >= _BITS * len(self._devices)
-        if not whole and not transfer.cut_start:
-            self._report_short(transfer)
-        self._latch(transfer)
-        if transfer.cut_start and (bits % _BITS or not whole):
+        if not bits:
+            for device in devices:
+                device.select_pulse(transfer)
+            return
+        first_event, check_dout = len(self.events), True
+        if not chain.certain and not (
+            transfer.miso is None and bits == BITS * chain.length and chain.settled
+        ):
+            check_dout = chain.follow(transfer, self._osc())
+            if chain.length != len(devices):
+                self._resize()
+                devices[0].show_state(f"Chain of {chain.length}, inferred", f"x{chain.length}")
+        self._shift(transfer, check_dout)
+        whole = bits >= BITS * len(devices)
+        reported = not whole and not transfer.cut_start and self._report_short(transfer)
+        if self._early is not None:
+            self._review_early(self._early, transfer, reported)
+        self._latch(transfer, whole)
+        if transfer.cut_start and (bits % BITS or not whole):
             self.drop_findings(first_event)
-            nearest.report(INCOMPLETE, "The recording starts inside this transfer.", at_most=NOTE)
+            message = "The recording starts inside this transfer."
+            devices[0].report(INCOMPLETE, message, at_most=NOTE)
+
+    def _osc(self) -> int | None:
+        """1 if any chip's DOUT is a clock input, 0 if none is."""
+        result: int | None = 0
+        for device in self._devices:
+            osc = device.osc
+            if osc:
+                return 1
+            if osc is None:
+                result = None
+        return result
 
     def _resize(self) -> None:
-        length = self._chain.length
+        length, early = self._chain.length, self._early
         del self._devices[length:]
-        while len(self._devices) < length:
-            self._devices.append(Max6966(self, len(self._devices), self._from_reset))
-        self._known &= (1 << _BITS * length) - 1
-        self.content &= self._known
+        self.register.keep(length)
+        from_reset = early is not None and self.options["start"] == "reset"
+        for index in range(len(self._devices), length):
+            self._devices.append(Max6966(self, index, from_reset))
+            for transfer, _ in early or ():
+                self._catch_up(self._devices[index], transfer)
 
-    def _infer_length(self, transfer: SpiTransfer) -> None:
-        chain, mosi = self._chain, transfer.mosi or 0
-        if chain.given:
+    def _catch_up(self, device: Max6966, transfer: SpiTransfer) -> None:
+        """Give a chip that shows up late the word that was taken for padding."""
+        shift, first_event = BITS * device.index, len(self.events)
+        if transfer.bits < shift + BITS or transfer.mosi_unknown:
+            device.forget()
             return
-        words = min(transfer.bits // _BITS, LONGEST_CHAIN)
-        # All ones is no valid word, so it is padding; so are zeros before a length seen earlier.
-        padding = (_WORD_MASK, 0) if self._known else (_WORD_MASK,)
-        while words > chain.length and mosi >> _BITS * (words - 1) & _WORD_MASK in padding:
-            words -= 1
-        before = chain.length
-        if words >= before or not transfer.bits % _BITS:
-            chain.observe(words, transfer.cut_start)
-        if transfer.miso is not None and not self._echo_matched and not transfer.cut_start:
-            self._fit_length_to_echo(transfer, words)
-        if chain.length != len(self._devices):
-            self._resize()
-            self._devices[0].show_state(f"Chain of {chain.length}, inferred", f"x{chain.length}")
-        self._from_reset = False
+        device.run((transfer.mosi or 0) >> shift & WORD_MASK, transfer.start, transfer.end, None)
+        device.request = None
+        when = f"At {self.time_text(transfer.start)}: "
+        self.events[first_event:] = [
+            event._replace(message=when + event.message, tick=transfer.start)
+            for event in self.events[first_event:]
+            if isinstance(event, Finding) and not transfer.cut_start
+        ]
 
-    def _fit_length_to_echo(self, transfer: SpiTransfer, words: int) -> None:
-        """A padded transfer looks like a longer chain, until its own bits come back on DOUT."""
-        if self._echo_errors(transfer, self._chain.length):
-            for length in range(1, words + 1):
-                _, known = self._echo(transfer, length)
-                if known >> transfer.bits - 1 and not self._echo_errors(transfer, length):
-                    self._chain.settle(length)
-                    return
+    def _review_early(
+        self, early: list[tuple[SpiTransfer, bool]], transfer: SpiTransfer, reported: bool
+    ) -> None:
+        """Once the length is settled, report the transfers before that were too short for it."""
+        if not self._chain.settled and len(early) < _MOST_EARLY_TRANSFERS:
+            early.append((transfer, reported))
+            return
+        self._early, length = None, len(self._devices)
+        for earlier, was_reported in early if self._chain.settled else ():
+            if earlier.bits < BITS * length and not was_reported and not earlier.cut_start:
+                message = (
+                    f"At {self.time_text(earlier.start)}: {earlier.bits} clocks, expected "
+                    f"{BITS * length}.{self._inferred_text()}"
+                )
+                device = self._devices[earlier.bits // BITS]
+                device.report(rules.SHORT_FRAME, message, tick=earlier.start)
 
-    def _stream(self, transfer: SpiTransfer, length: int) -> tuple[int, int]:
-        """The old content followed by the new bits, and which of them are known."""
-        mask, bits = (1 << _BITS * length) - 1, transfer.bits
-        sent_known = ((1 << bits) - 1) & ~transfer.mosi_unknown
-        stream = (self.content & mask) << bits | (transfer.mosi or 0) & sent_known
-        return stream, (self._known & mask) << bits | sent_known
+    def _inferred_text(self) -> str:
+        return f" A chain of {len(self._devices)} was inferred; option chain sets it."
 
-    def _echo(self, transfer: SpiTransfer, length: int) -> tuple[int, int]:
-        stream, known = self._stream(transfer, length)
-        known &= ~(self._answers << transfer.bits)
-        return stream >> _BITS * length, known >> _BITS * length & ~transfer.miso_unknown
+    def _shift(self, transfer: SpiTransfer, check_dout: bool) -> None:
+        devices, osc = self._devices, self._osc()
+        reached = len(devices)
+        if transfer.cut_start:
+            self.register.keep(0)
+        elif transfer.miso is not None and osc != 1 and check_dout:
+            self._dout.check(transfer, transfer.miso, osc)
+        if osc:
+            # Chips that show up later have run words that nobody knows.
+            self._early = None
+            reached = next(device.index for device in devices if device.osc) + 1
+        if reached < len(devices):
+            self._report_cut(transfer, reached)
+        else:
+            self._cut_severity = None
+        self.register.shift(transfer, reached)
 
-    def _echo_errors(self, transfer: SpiTransfer, length: int) -> int:
-        expected, known = self._echo(transfer, length)
-        return (expected ^ (transfer.miso or 0)) & known
-
-    def _shift(self, transfer: SpiTransfer) -> None:
-        devices = self._devices
-        length = len(devices)
-        cut_after = next((device for device in devices if device.osc == 1), None)
-        if transfer.miso is not None and cut_after is None and not transfer.cut_start:
-            self._check_dout(transfer, transfer.miso)
-        for device in devices:
-            device.request = None
-        stream, known = self._stream(transfer, length)
-        reached = length if cut_after is None else cut_after.index + 1
-        if cut_after is not None and reached < length:
-            message = f"osc = 1 cuts the chain here: chips from {reached} on receive no data."
-            cut_after.report(rules.DOUT_DISABLED, message, at_most=NOTE)
-        self._known = known & (1 << _BITS * reached) - 1
-        self.content, self._answers = stream & self._known, 0
-
-    def _check_dout(self, transfer: SpiTransfer, miso: int) -> None:
-        devices, bits = self._devices, transfer.bits
-        expected, known = self._echo(transfer, len(devices))
-        wrong = (expected ^ miso) & known
-        if wrong:
-            self._report_echo(transfer, miso, miso ^ wrong)
-        elif not self._echo_matched:
-            # Four edges in the right places are no accident of a clock or a stuck line.
-            self._echo_matched = count_ones((miso ^ miso >> 1) & known & known >> 1) >= 4
-        for device in reversed(devices):
-            # The farthest chip's word comes out first.
-            first_clock = _BITS * (len(devices) - device.index) - _DATA.width
-            shift = bits - first_clock - _DATA.width
-            if device.request and shift >= 0 and not transfer.miso_unknown >> shift & _DATA.mask:
-                device.answer(device.request, miso >> shift & _DATA.mask, first_clock, not wrong)
-
-    def _report_echo(self, transfer: SpiTransfer, miso: int, expected: int) -> None:
-        devices, bits = self._devices, transfer.bits
-        first_wrong = bits - (miso ^ expected).bit_length()
-        word_number = first_wrong // _BITS
-        first = word_number * _BITS
-        last = min(first + _BITS, bits) - 1
-        shift, mask = bits - 1 - last, (1 << last - first + 1) - 1
-        message = (
-            f"DOUT returned 0x{miso >> shift & mask:04X} in clocks {first + 1}-{last + 1}; "
-            f"expected 0x{expected >> shift & mask:04X}."
+    def _report_cut(self, transfer: SpiTransfer, reached: int) -> None:
+        """A chain of MAX6967 is opened chip by chip, so a lost configuration is no fault."""
+        lost = (
+            (transfer.mosi or 0) >> BITS * index & WORD_MASK
+            for index in range(reached, min(len(self._devices), transfer.bits // BITS))
         )
-        at_most = None
-        dout_shown = self._echo_matched or all(device.osc == 0 for device in devices)
-        if not dout_shown and self._may_be_clock(transfer, miso):
-            message, at_most = f"{message} That is fine if the pin is the clock input.", NOTE
-        device = devices[max(0, len(devices) - 1 - word_number)]
-        device.report(rules.ECHO_MISMATCH, message, (first, last), at_most)
+        harmless = all(
+            word >> _ADDRESS.shift == CONFIG.address or _ADDRESS.code_in(word) == NO_OP.address
+            for word in lost
+        )
+        severity = NOTE if harmless else WARNING
+        if self._cut_severity not in (severity, WARNING):
+            self._cut_severity = severity
+            message = f"osc = 1 cuts the chain here: chips from {reached} on receive no data."
+            self._devices[reached - 1].report(rules.DOUT_DISABLED, message, at_most=severity)
 
-    def _may_be_clock(self, transfer: SpiTransfer, miso: int) -> bool:
-        """Whether DOUT could be carrying a PWM clock: a square wave of 100 kHz at most."""
-        if any(device.request for device in self._devices):
-            return False
-        clock_s = transfer.period * (self.tick_s or 0)
-        levels = format(miso, f"0{transfer.bits}b")
-        # Byte by byte, since a master may pause between bytes.
-        for first in range(0, len(levels), 8):
-            runs = [len(list(run)) for _, run in groupby(levels[first : first + 8])]
-            if clock_s and len(runs) > 2 and min(runs[1:-1]) * clock_s < _SHORTEST_CLOCK_LEVEL_S:
-                return False
-        return True
+    def _report_word_size(self, transfer: SpiTransfer) -> None:
+        message = (
+            f"The SPI decoder passed on {transfer.bits} clocks, and its word size of "
+            f"{transfer.word_size} may hide more; set it to 8."
+        )
+        self._devices[0].report(rules.SHORT_FRAME, message, at_most=NOTE)
+        self.forget()
 
-    def _report_short(self, transfer: SpiTransfer) -> None:
-        devices, bits = self._devices, transfer.bits
-        first_short = devices[bits // _BITS]
-        shift = _BITS * first_short.index
-        word, known = self.content >> shift & _WORD_MASK, self._known >> shift & _WORD_MASK
-        ran = f"0x{word:04X}" if known == _WORD_MASK else "a word with unknown bits"
+    def _report_short(self, transfer: SpiTransfer) -> bool:
+        """False if the transfer may yet turn out to be whole."""
+        devices, bits, register = self._devices, transfer.bits, self.register
+        first_short = devices[bits // BITS]
+        shift = BITS * first_short.index
+        word, known = register.content >> shift & WORD_MASK, register.known >> shift & WORD_MASK
+        ran = f"0x{word:04X}" if known == WORD_MASK else "a word with unknown bits"
         who = "The chip" if len(devices) == 1 else f"Chip {first_short.index}"
-        message = f"{bits} clocks, expected {_BITS * len(devices)}. {who} runs {ran}."
-        in_doubt = not self._chain.settled and bits % _BITS == 0
-        if in_doubt or (len(devices) > 1 and not self._chain.given):
-            message += f" A chain of {len(devices)} was inferred; option chain sets it."
-        if transfer.dropped is None and transfer.word_size not in (1, 2, 4, 8, _BITS):
-            message += f" The SPI decoder's word size of {transfer.word_size} may hide clocks."
-            in_doubt, self._known, self.content = True, 0, 0
+        message = f"{bits} clocks, expected {BITS * len(devices)}. {who} runs {ran}."
+        if len(devices) > 1 and not self._chain.given:
+            message += self._inferred_text()
+        in_doubt = not self._chain.settled and bits % BITS == 0
         first_short.report(rules.SHORT_FRAME, message, at_most=NOTE if in_doubt else None)
+        return not in_doubt
 
-    def _latch(self, transfer: SpiTransfer) -> None:
-        devices, content, known = self._devices, self.content, self._known
+    def _latch(self, transfer: SpiTransfer, whole: bool) -> None:
+        devices, content, known = self._devices, self.register.content, self.register.known
+        bits = transfer.bits
+        if self.annotate and bits > BITS * len(devices):
+            span = (0, bits - BITS * len(devices) - 1)
+            self.events.append(Annotation(FIELD, _PADDING_TEXTS, span))
         for device in reversed(devices):
-            shift = _BITS * device.index
-            word, word_known = content >> shift & _WORD_MASK, known >> shift & _WORD_MASK
-            first_clock = transfer.bits - _BITS - shift
-            if word_known == _WORD_MASK:
+            shift = BITS * device.index
+            word, word_known = content >> shift & WORD_MASK, known >> shift & WORD_MASK
+            first_clock = bits - BITS - shift
+            device.request = None
+            device.power.check_select_pulse(transfer, word >> _ADDRESS.shift == CONFIG.address)
+            first_event = len(self.events)
+            if word_known == WORD_MASK:
                 device.run(
                     word, transfer.start, transfer.end, first_clock if first_clock >= 0 else None
                 )
@@ -227,17 +220,16 @@ class ShiftChain(Model):
                 device.run_unknown(word, word_known)
             if word & _READ.mask or not word_known & _READ.mask:
                 self._load_answer(device, first_clock)
+            if not whole and (first_clock < 0 or bits % BITS):
+                # Nobody meant to send this word, and the short frame is the one fault.
+                self.drop_findings(first_event)
 
     def _load_answer(self, device: Max6966, first_clock: int) -> None:
-        shift = _BITS * device.index
         value, known = device.expected_answer(device.request) if device.request else (0, 0)
-        place = _DATA.mask << shift
-        self.content = self.content & ~place | value << shift
-        self._known = self._known & ~place | known << shift
-        self._answers |= place
+        self.register.load_answer(device.index, value, known)
         blocking = next((d for d in self._devices[device.index :] if d.osc == 1), None)
         if device.request and blocking:
             whose = "" if blocking is device else f" in chip {blocking.index}"
             message = f"Read of {device.request.register.name} with osc = 1{whose}; expected 0."
-            span = (first_clock, first_clock + _BITS - 1) if first_clock >= 0 else None
+            span = (first_clock, first_clock + BITS - 1) if first_clock >= 0 else None
             device.report(rules.DOUT_DISABLED, message, span)

@@ -1,4 +1,4 @@
-"""The texts for a register's value. They are cached, because parsing with Construct is slow."""
+"""The texts for a register's value. They are cached, because a decoder shows millions."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ def describe(
     register: Register, value: int, switch: int | None = None, written: bool = False
 ) -> Description:
     """Describe `value`; `switch` is the code of the field that the register's meaning hangs on."""
-    codes = register.parse(value)
     shown = _shown_fields(register, written)
-    texts = MappingProxyType({field.name: field.text(codes[field.name], switch) for field in shown})
+    codes = {field.name: field.code_in(value) for field in shown}
+    texts = MappingProxyType({f.name: field_text(f, codes[f.name], switch) for f in shown})
     if len(shown) == 1 and shown[0].width > 1:
         short = texts[shown[0].name]
         hangs = f" ({register.switch} unknown)" if register.switch and switch is None else ""
@@ -90,13 +90,8 @@ def field_annotations(
     written: bool = False,
 ) -> tuple[Annotation, ...]:
     """A label over the bits of each field of a register sent from `first_clock` on."""
-    texts = describe(register, value, switch).fields
     return tuple(
-        Annotation(
-            kind,
-            _field_texts(field, texts[field.name], field.code_in(value)),
-            register.span_of(field, first_clock),
-        )
+        _field_annotation(register, field, field.code_in(value), switch, first_clock, kind)
         for field in _shown_fields(register, written)
     )
 
@@ -119,6 +114,20 @@ def narrowing(texts: Iterable[str]) -> list[str]:
     return kept
 
 
+@lru_cache(maxsize=CACHE_SIZE)
+def field_text(field: Field, code: int, switch: int | None = None) -> str:
+    return field.text(code, switch)
+
+
+@lru_cache(maxsize=CACHE_SIZE)
+def _field_annotation(
+    register: Register, field: Field, code: int, switch: int | None, first_clock: int, kind: str
+) -> Annotation:
+    texts = _field_texts(field, field_text(field, code, switch), code)
+    return Annotation(kind, texts, register.span_of(field, first_clock))
+
+
+@lru_cache(maxsize=CACHE_SIZE)
 def _shown_fields(register: Register, written: bool) -> tuple[Field, ...]:
     """A write says nothing about the read-only fields beside those that it sets."""
     mask = register.writable_mask if written and register.writable_mask else -1

@@ -120,7 +120,8 @@ class Device(ABC):
         tick: int | None = None,
     ) -> None:
         severity = mildest(rule.severity, at_most) if at_most else rule.severity
-        self.events.append(Finding(rule, severity, message, span, self.index, self.address, tick))
+        finding = (rule, severity, message, span, self.index, self.address, tick)
+        self.events.append(tuple.__new__(Finding, finding))
 
     def show_state(self, *texts: str, span: Span | None = None) -> None:
         if self.annotate:

@@ -10,7 +10,7 @@ from typing import Any, Mapping, Sequence
 
 from construct_models import load_chip
 from construct_models.chip import I2C
-from construct_models.events import Binary, Event, Finding, Transaction
+from construct_models.events import STATE, Annotation, Binary, Event, Finding
 from construct_models.labels import CACHE_SIZE, narrowing
 from construct_models.transfers import I2cTransfer, SpiTransfer
 
@@ -45,7 +45,7 @@ class Session:
         # Models cache their events, so the same objects come again and again. Each entry keeps
         # its event alive, and with it its id.
         known = self._known_items
-        if len(known) > CACHE_SIZE:
+        if len(known) > 2 * CACHE_SIZE:
             known.clear()
         items = []
         for event in model.events:
@@ -63,6 +63,13 @@ class Session:
         if isinstance(event, Binary):
             return ["binary", None, event.data.hex(), event.binary_class]
         place = f"#{event.chain_index} " if self._chained else ""
+        if isinstance(event, Annotation):
+            return [
+                event.kind,
+                event.span,
+                _placed(place if event.kind == STATE else "", event.texts),
+                None,
+            ]
         common = {"chip": self._model.chip.id, "index": event.chain_index}
         if isinstance(event, Finding):
             name, severity, message = event.rule.name, event.severity, event.message
@@ -76,28 +83,16 @@ class Session:
             )
             finding = {**common, "rule": name, "severity": severity, "message": message}
             return [severity, event.span, narrowing(texts), ["FINDING", finding]]
-        if isinstance(event, Transaction):
-            transaction = {
-                **common,
-                "kind": event.kind,
-                "text": event.texts[0],
-                "name": event.name,
-                "register": event.register,
-                "value": event.value,
-                "fields": dict(event.fields),
-            }
-            return [
-                event.kind,
-                event.span,
-                _placed(place, event.texts),
-                ["TRANSACTION", transaction],
-            ]
-        return [
-            event.kind,
-            event.span,
-            _placed(place if event.kind == "state" else "", event.texts),
-            None,
-        ]
+        transaction = {
+            **common,
+            "kind": event.kind,
+            "text": event.texts[0],
+            "name": event.name,
+            "register": event.register,
+            "value": event.value,
+            "fields": dict(event.fields),
+        }
+        return [event.kind, event.span, _placed(place, event.texts), ["TRANSACTION", transaction]]
 
 
 def _shortened(text: str, width: int) -> str:
@@ -106,4 +101,6 @@ def _shortened(text: str, width: int) -> str:
 
 def _placed(place: str, texts: Sequence[str]) -> list[str]:
     """The texts with the chip's place in its chain, but for the shortest."""
+    if not place:
+        return narrowing(texts)
     return narrowing([*(place + text for text in texts[:-1] or texts), *texts[-1:]])

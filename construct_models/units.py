@@ -58,9 +58,10 @@ def format_value(value: Value, unit: str = "") -> str:
     if not unit:
         return str(value) if isinstance(value, int) else f"{value:.7g}"
     if unit in _SCALED_UNITS and value:
-        prefixes = _SCALED_UNITS[unit]
-        fitting = (prefix for prefix in prefixes if abs(value) >= _PREFIXES[prefix] * (1 - 1e-9))
-        prefix = next(fitting, prefixes[-1])
+        size = abs(value) * (1 + 1e-9)
+        for prefix in _SCALED_UNITS[unit]:
+            if size >= _PREFIXES[prefix]:
+                break
         return f"{value / _PREFIXES[prefix]:.7g} {prefix}{unit}"
     return f"{value:.4g} {unit}"
 

@@ -22,6 +22,9 @@ from ledtrace.records import (
     Transaction,
 )
 
+# Three times as fast as a named tuple's own constructor, where every transfer has a finding.
+_new = tuple.__new__
+
 
 class Station:
     """A chip's model, or with `model` None the raw bus."""
@@ -62,17 +65,16 @@ class Station:
 
     def moment(self, start: int, end: int) -> Moment:
         rate = self._ticks_per_s
-        if rate is None:
-            return Moment(None, None, start, end)
-        return Moment(start / rate, end / rate, start, end)
+        return _new(
+            Moment, (start / rate, end / rate, start, end) if rate else (None, None, start, end)
+        )
 
     def moment_of(self, transfer: Transfer) -> Moment:
+        start, end = transfer[:2]
         if self.latch_pulse and isinstance(transfer, SpiTransfer):
             # A latch line idles low, so the transfer begins with its first clock.
-            return self.moment(
-                transfer.first_clock if transfer.bits else transfer.end, transfer.end
-            )
-        return self.moment(transfer.start, transfer.end)
+            start = transfer.first_clock if transfer.bits else end
+        return self.moment(start, end)
 
     def finding(
         self, rule: events.Rule, severity: str, message: str, tick: int, address: int | None = None
@@ -89,16 +91,13 @@ class Station:
         self.last_events = self.model.take_events()
         for event in self.last_events:
             if isinstance(event, events.Finding):
-                self.objected |= event.severity != events.NOTE
+                rule, severity, message, _, index, own_address, tick = event
+                if severity != events.NOTE:
+                    self.objected = True
+                moment = when if tick is None else self.moment(tick, tick)
+                device = _new(DeviceId, (name, index, own_address))
                 records.append(
-                    Finding(
-                        when if event.tick is None else self.moment(event.tick, event.tick),
-                        DeviceId(name, event.chain_index, event.address),
-                        event.rule.name,
-                        event.severity,
-                        event.message,
-                        event.rule.fix,
-                    )
+                    _new(Finding, (moment, device, rule.name, severity, message, rule.fix))
                 )
             elif isinstance(event, events.Transaction):
                 kind, texts, _, index, target, register, value, fields = event

@@ -109,7 +109,10 @@ class ChipDecoder(srd.Decoder):
                 crowded.append((first, last, number, texts))
             if payload:
                 put(first, last, self._out_python, payload)
-        if crowded:
+        if len(crowded) == 1:
+            first, last, number, texts = crowded[0]
+            put(first, last, out_ann, [number, texts])
+        elif crowded:
             self._put_side_by_side(crowded)
 
     def stop(self, start: "int", end: "int", reason: "str") -> "None":

@@ -18,12 +18,9 @@ class I2cDecoder(ChipDecoder):
     def decode(self, start: "int", end: "int", packet: "list[Any]") -> "None":
         kind = packet[0]
         if kind == "BITS":
-            # Unlike the packet after it, this one does not depend on the address format.
-            byte = 0
-            for bit in reversed(packet[1]):
-                byte = byte << 1 | bit[0]
-            self._bytes.append(byte)
             self._clocks += packet[1][::-1]
+        elif kind == "DATA WRITE" or kind == "DATA READ":
+            self._bytes.append(packet[1])
         elif kind == "ACK" or kind == "NACK":
             self._acks.append(kind == "ACK")
             self._clocks.append((0, start, end))
@@ -35,17 +32,15 @@ class I2cDecoder(ChipDecoder):
             self._start, self._restarted = start, restarted
 
     def _end_transfer(self, end: "int", ending: "str") -> "None":
-        data, acks = self._bytes, self._acks
+        acks, clocks = self._acks, self._clocks
         if self._start is not None and acks and not self.stopped:
-            transfer = [
-                self._start,
-                end,
-                data[0] >> 1,
-                bool(data[0] & 1),
-                data[1 : len(acks)],
-                acks,
-            ]
-            self.run(transfer + [ending, self._restarted, self._spare_bits()], self._clocks)
+            # Unlike the address packet, the bits do not depend on the stock decoder's format.
+            address = 0
+            for bit in clocks[:7]:
+                address = address << 1 | bit[0]
+            data = self._bytes[: len(acks) - 1]
+            transfer = [self._start, end, address, bool(clocks[7][0]), data, acks, ending]
+            self.run(transfer + [self._restarted, self._spare_bits()], clocks)
         self._start = None
         self._bytes, self._acks, self._clocks = [], [], []
 

@@ -1,8 +1,12 @@
 """Collects the stock SPI decoder's packets into transfers, whatever its word size."""
 
+from operator import itemgetter
+
 from ledtrace_host.decoder import ChipDecoder
 from ledtrace_host.hints import Any
 
+_LEVEL = itemgetter(0)
+_DIGITS = bytes.maketrans(b"\0\1", b"01")
 _NO_SELECT = "give the SPI decoder its CS# channel, since the chip latches on that line's rise."
 _NO_MOSI = "give the SPI decoder its MOSI channel."
 
@@ -87,4 +91,4 @@ class SpiDecoder(ChipDecoder):
 
 
 def _number(bits: "list[Any]") -> "int":
-    return int("0" + "".join(["1" if bit[0] else "0" for bit in bits]), 2)
+    return int(bytes(map(_LEVEL, bits)).translate(_DIGITS) or b"0", 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from construct_models.chip import Output
+from construct_models.labels import field_text
 from construct_models.max25069.registers import (
     FIELDS,
     MOST_BURNS,
@@ -23,6 +24,8 @@ OUTPUTS = (
     Output("burns_left", "", "OTP burns that the part still allows."),
 )
 ON_TIME_FIELDS = {n: [FIELDS[f"ton{n}{part}"] for part in ("h", "l", "lsb")] for n in STRINGS}
+_FPWM = FIELDS["fpwm"]
+_FREQUENCIES_HZ = [float(_FPWM.reading(code).values[0]) for code in range(1 << _FPWM.width)]
 _DELAYS = [FIELDS[f"delayt{n}"] for n in (1, 2, 3)]
 _SHORTEST_POWER_DOWN_STEP_S = 0.001
 
@@ -54,18 +57,18 @@ def on_time_texts(file: RegisterFile, string: int) -> tuple[str, ...]:
         on_time_s, about = _own_on_time_s(file, string, unknown_lowest=0), "about "
     if on_time_s is None:
         return ()
-    on_time = Reading((on_time_s,), "s")
+    short = format_value(on_time_s, "s")
     master = common_on_time(file)
     who = "All strings" if master and string == 1 else f"String {string}"
-    duty = _duty(file, on_time)
-    long = f"{who} on for {about}{on_time.text}"
-    if duty.values:
-        long += f", {duty.text} at {file.reading(FIELDS['fpwm']).text}"
+    long = f"{who} on for {about}{short}"
+    code = file.get(_FPWM)
+    if code is not None:
+        short = format_value(_duty_percent(on_time_s, _FREQUENCIES_HZ[code]), "%")
+        long += f", {short} at {field_text(_FPWM, code)}"
     if file.get(FIELDS["dim_ext"]):
         long += " (unused: dim_ext is 1)"
     elif master and string != 1:
         long += " (unused: string 1 times all)"
-    short = duty.text if duty.values else on_time.text
     return long, f"{who}: {short}", short
 
 
@@ -130,10 +133,14 @@ def _own_on_time_s(
 
 
 def _duty(file: RegisterFile, on_times: Reading) -> Reading:
-    frequency_hz = file.reading(FIELDS["fpwm"]).number
-    if frequency_hz is None:
+    code = file.get(_FPWM)
+    if code is None:
         return Reading((), "%")
-    return one_of((min(100.0, 100 * float(t) * frequency_hz) for t in on_times.values), "%")
+    return one_of((_duty_percent(float(t), _FREQUENCIES_HZ[code]) for t in on_times.values), "%")
+
+
+def _duty_percent(on_time_s: float, frequency_hz: float) -> float:
+    return min(100.0, 100 * on_time_s * frequency_hz)
 
 
 def _possible(bit: int | None) -> tuple[int, ...]:

@@ -215,8 +215,7 @@ class Max6966(RegisterDevice):
 
 @lru_cache(maxsize=labels.CACHE_SIZE)
 def _word_events(word: int, first_clock: int | None, index: int) -> tuple[Event, ...]:
-    codes = WORD.parse(word)
-    read, address, value = codes["read"], codes["address"], codes["data"]
+    read, address, value = _READ.code_in(word), _ADDRESS.code_in(word), _DATA.code_in(word)
     register = BY_ADDRESS.get(address)
     name = register.name if register else ""
     span = None if first_clock is None else (first_clock, first_clock + WORD.width - 1)

@@ -18,11 +18,11 @@ class Tally:
 
     def __init__(self) -> None:
         self._kept: dict[tuple[str, str, DeviceId], list[Finding]] = {}
-        self._counts: Counter[tuple[str, str, DeviceId]] = Counter()
+        self._counts: dict[tuple[str, str, DeviceId], int] = {}
 
     def add(self, finding: Finding) -> None:
         key = finding.rule, finding.severity, finding.device
-        count = self._counts[key] = self._counts[key] + 1
+        count = self._counts[key] = self._counts.get(key, 0) + 1
         if count <= KEPT_PER_RULE:
             self._kept.setdefault(key, []).append(finding)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -13,9 +14,19 @@ _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run_process() -> None:
+    """The `ledtrace` program: `main`, with settings that a library must not impose."""
     # Nothing here multiplies matrices, and starting numpy's threads takes longer than a small file.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A replay makes millions of tuples and hardly a cycle.
+    gc.set_threshold(200_000)
+    status = main()
+    # Spares the last collection, of objects that the system is about to take back anyway.
+    gc.freeze()
+    sys.exit(status)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -100,18 +100,17 @@ class SessionCapture(Capture):
         """Whole samples and the time of the first, which repeats the last of the block before."""
         unit = self._unit_bytes
         carried = b""
-        for member in self._members:
-            for block in self._archive.blocks(member, self._block_bytes):
-                carried += block
-                if not self.end:
-                    if len(carried) < unit:
-                        continue
-                    carried = carried[:unit] + carried
-                count = len(carried) // unit - 1
-                if count:
-                    self.end += count
-                    yield self.end - count - 1, carried[: (count + 1) * unit]
-                    carried = carried[count * unit :]
+        for block in self._archive.all_blocks(self._members, self._block_bytes):
+            carried += block
+            if not self.end:
+                if len(carried) < unit:
+                    continue
+                carried = carried[:unit] + carried
+            count = len(carried) // unit - 1
+            if count:
+                self.end += count
+                yield self.end - count - 1, carried[: (count + 1) * unit]
+                carried = carried[count * unit :]
         if not self.end:
             raise self._cut_before("any sample") if self._archive.cut else self._no_samples()
         if self._archive.cut:

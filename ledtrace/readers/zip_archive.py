@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 import struct
+import threading
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
@@ -17,6 +19,7 @@ MAX_DIRECTORY_BYTES = 12 << 20
 MAX_EXPANDED_BYTES = 256 << 30
 
 _DEFLATE_BEST_RATIO = 1032
+_MOST_BYTES_AHEAD = 1 << 24
 _READ_BYTES = 1 << 14
 _LOCAL_HEADER = struct.Struct("<4s2xHH4xIIIHH")
 _LOCAL_MAGIC = b"PK\x03\x04"
@@ -66,6 +69,7 @@ class ZipArchive:
         self.size = stream.seek(0, os.SEEK_END)
         self.stored_bytes_read = 0
         self._stream = stream
+        self._seeking = threading.Lock()
         self.cut = not self._has_end_record()
         self.members: dict[str, Member] = {}
         for member in self._walk_local_headers() if self.cut else self._read_directory():
@@ -101,12 +105,30 @@ class ZipArchive:
         if not member.cut and crc != member.crc:
             raise self._corrupt(member, start, f"expected CRC {member.crc:08x}, found {crc:08x}")
 
+    def all_blocks(self, members: Sequence[Member], block_bytes: int) -> Iterator[bytes]:
+        """The content of `members` in turn. Inflating bounds the speed, so two threads share it."""
+        if len(members) < 3 or not all(m.expanded_bytes <= _MOST_BYTES_AHEAD for m in members):
+            for member in members:
+                yield from self.blocks(member, block_bytes)
+            return
+        from concurrent.futures import Future, ThreadPoolExecutor
+
+        ahead: deque[Future[list[bytes]]] = deque()
+        with ThreadPoolExecutor(2) as pool:
+            for member in members:
+                ahead.append(pool.submit(list, self.blocks(member, block_bytes)))
+                if len(ahead) > 2:
+                    yield from ahead.popleft().result()
+            while ahead:
+                yield from ahead.popleft().result()
+
     def _read_at(self, offset: int, size: int) -> bytes:
         if not 0 <= offset < self.size:
             return b""
         try:
-            self._stream.seek(offset)
-            return self._stream.read(size)
+            with self._seeking:
+                self._stream.seek(offset)
+                return self._stream.read(size)
         except OSError as error:
             raise LedtraceError(f"{self.name}: cannot read: {error.strerror}") from None
 

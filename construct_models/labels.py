@@ -139,7 +139,8 @@ def _is_flag(field: Field) -> bool:
 
 
 def _field_texts(field: Field, text: str, code: int) -> tuple[str, ...]:
-    shortest = text if len(text) <= len(str(code)) else str(code)
     named = f"{field.name} = {text}"
     flag = [field.name] if code and _is_flag(field) else []
-    return f"{named}: {field.meaning}", named, f"{field.name}={text}", *flag, text, shortest
+    # A code of one digit fits over its bits; a longer one would pass for a value.
+    shortest = str(code) if field.width <= 3 else text.replace(" ", "")
+    return f"{named}: {field.meaning}", named, *flag, text, shortest

@@ -65,7 +65,7 @@ class BusRun:
                     records += station.raw_records(event) if station.annotate else ()
                     continue
                 model.feed(event)
-                if model.events or watcher:
+                if watcher or (model.events and not (station.shortcut and station.shortcut(model))):
                     new = station.take_records(station.moment_of(event), address)
                     records += new
                     if watcher:

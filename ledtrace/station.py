@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from construct_models import events
@@ -42,6 +42,8 @@ class Station:
         self.model: Model | None = chip and chip.new_model(protocol.chip_options, tick_s, annotate)
         self.objected = False
         """The model has given an error or a warning."""
+        self.shortcut: Callable[[Model], bool] | None = None
+        """May take the events of a transfer, which then give no records."""
         self.last_events: list[events.Event] = []
         """Those of the latest transfer, with their clock numbers, for drawing it."""
         self.latch_pulse = bool(chip and chip.latch_pulse)

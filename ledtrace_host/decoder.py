@@ -10,11 +10,11 @@ from ledtrace_host.sessions import open_session
 # PulseView takes each colour from the position here: this order makes only errors red.
 _CLASSES = (
     ("write", "Write"),
+    ("field", "Field"),
     ("read", "Read"),
     ("command", "Command"),
-    ("other", "Other transaction"),
     ("reply-field", "Reply field"),
-    ("field", "Field"),
+    ("other", "Other transaction"),
     ("reply", "Reply"),
     ("pointer", "Register selection"),
     ("state", "State change"),
@@ -38,10 +38,10 @@ class ChipDecoder(srd.Decoder):
     tags = ["Display", "IC", "Lighting"]
     annotations = _CLASSES
     annotation_rows = (
-        _row("fields", "Fields", "field"),
         _row("transactions", "Transactions", "write", "read", "command", "other", "pointer"),
-        _row("reply-fields", "Reply fields", "reply-field"),
+        _row("fields", "Fields", "field"),
         _row("replies", "Replies", "reply"),
+        _row("reply-fields", "Reply fields", "reply-field"),
         _row("states", "State", "state"),
         _row("findings", "Findings", "error", "warning", "note"),
     )

@@ -129,15 +129,23 @@ WORKS = (
 STACKED = (
     Work(
         "max25069",
-        "20,000 MAX25069 writes",
-        20_000,
+        "150,000 random MAX25069 writes",
+        150_000,
         _i2c_vcd(made.legal_writes),
         "max25069",
         I2C,
         None,
     ),
-    Work("max6966", "30,000 MAX6966 writes", 30_000, _max6966_vcd, "max6966", MAX6966_SPI, None),
-    Work("lt3745", "3,000 LT3745 frames", 3_000, _lt3745_vcd, "lt3745", LT3745_SPI, None),
+    Work(
+        "max6966",
+        "150,000 random MAX6966 writes",
+        150_000,
+        _max6966_vcd,
+        "max6966",
+        MAX6966_SPI,
+        None,
+    ),
+    Work("lt3745", "20,000 random LT3745 frames", 20_000, _lt3745_vcd, "lt3745", LT3745_SPI, None),
 )
 
 
@@ -147,6 +155,9 @@ class Bench:
         self.output = folder / "output"
         install(folder / "decoders")
         self._environment = {**os.environ, "SIGROKDECODE_DIR": str(folder / "decoders")}
+        # An installed package has its byte code; a checkout must be allowed to write it.
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        self.time([*LEDTRACE, "check", ROOT / "captures"], repeats=1)
 
     def time(self, command: Sequence[object], status: int = 0, repeats: int | None = None) -> Run:
         """The median of some runs, or a single long one. A run that goes wrong is no result."""

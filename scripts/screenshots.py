@@ -38,6 +38,20 @@ class Shot(NamedTuple):
 
 SHOTS = {
     "max25069": Shot("max25069/parity-error", 0.225, 0.445),
+    "max25069-write": Shot("max25069/bring-up", 0.622, 0.715),
+    "max25069-overview": Shot("max25069/bring-up", 0.305, 0.80),
+    "max1895": Shot("max1895/goes-dark", 0.17, 1.12),
+    "max1895-write": Shot("max1895/bring-up", 1.83, 2.23),
+    "max1895-overview": Shot("max1895/bring-up", 1.25, 2.6),
+    "njw4605": Shot("njw4605/stuck-dim", 60.40, 60.60),
+    "njw4605-write": Shot("njw4605/bring-up", 0.81, 0.96),
+    "njw4605-read": Shot("njw4605/bring-up", 20.93, 21.09),
+    "lt3745": Shot("lt3745/bring-up", 2.73, 3.215),
+    "lt3745-slots": Shot("lt3745/bring-up", 4.49, 4.61),
+    "lt3745-overview": Shot("lt3745/chain", 0.040, 0.073),
+    "max6966": Shot("max6966/mistakes", 0.057, 0.129),
+    "max6966-write": Shot("max6966/bring-up", 0.0415, 0.0645),
+    "max6966-chain": Shot("max6966/chain", 0.305, 0.43),
 }
 
 
@@ -109,11 +123,11 @@ def pulseview_shot(shot: Shot, image: Path, folder: Path, environment: Mapping[s
         finally:
             program.kill()
     # Keep the ruler and the traces, down to the last row that is not empty.
-    traces = f"{WIDTH - 120}x{HEIGHT - 20}+100+0"
-    box = run("convert", image, "-crop", traces, "+repage", "-format", "%@", "info:")
+    traces = f"{WIDTH - 160}x{HEIGHT - 20}+130+0"
+    box = run("convert", image, "-crop", traces, "+repage", "-fuzz", "2%", "-format", "%@", "info:")
     _, height, _, top = map(int, re.split("[x+]", box))
     kept = f"{WIDTH - 18}x{top + height - _TOOLBARS_HEIGHT}+2+{_TOOLBARS_HEIGHT}"
-    run("convert", image, "-crop", kept, "+repage", "-strip", "-colors", 256, image)
+    run("convert", image, "-crop", kept, "+repage", "-strip", "+dither", "-colors", 256, image)
 
 
 def report_shot(image: Path, folder: Path) -> None:

@@ -1,10 +1,13 @@
 """The manual's tables match the models, and each command in it prints what is shown."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 
 from construct_models import CHIP_IDS
+from ledtrace.checking.project import check_assertions, load_project
 from scripts.make_docs import PAGES, rendered
 from tests.paths import ROOT
 
@@ -26,3 +29,35 @@ def test_links_lead_somewhere(page):
 def test_every_chip_has_a_page_and_a_lesson(chip):
     assert "<!-- generated: rules -->" in (ROOT / f"docs/{chip}.md").read_text("utf-8")
     assert "<details>" in (ROOT / f"docs/lessons/{chip}.md").read_text("utf-8")
+
+
+def python_examples():
+    return re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL
+    )
+
+
+@pytest.mark.parametrize("number", range(len(python_examples())))
+def test_python_examples_run(number, tmp_path):
+    code = python_examples()[number]
+    if "dask" in code:
+        pytest.importorskip("dask.distributed")
+    (tmp_path / "test_example.py").write_text(code)
+    runner = (
+        ["-m", "pytest", "-p", "ledtrace.pytest_plugin", "-p", "no:ledtrace"]
+        if "def test_" in code
+        else []
+    )
+    command = [sys.executable, *runner, tmp_path / "test_example.py"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_example_project_file_loads(tmp_path):
+    toml = re.search(r"```toml\n(.*?)```", (ROOT / "docs/ci.md").read_text("utf-8"), re.DOTALL)[1]
+    (tmp_path / "ledtrace.toml").write_text(toml)
+    job = load_project(str(tmp_path / "ledtrace.toml")).job_for(
+        str(tmp_path / "panel/factory-1.sr")
+    )
+    check_assertions(job)
+    assert (job.policy.fail_on, len(job.policy.assertions)) == ("warning", 3)

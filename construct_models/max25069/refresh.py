@@ -20,6 +20,7 @@ ASSUMPTIONS = (
 
 _REFRESH, _DIS_REFR, _NV_COUNT = FIELDS["refresh"], FIELDS["dis_refr"], FIELDS["nv_count"]
 _CONFIG = BY_ADDRESS[_REFRESH.address]
+_OTP_BLOCK = slice(OTP[0].address, OTP[-1].address + 1)
 
 
 def loaded(file: RegisterFile, register: Register) -> tuple[int, int]:
@@ -27,7 +28,7 @@ def loaded(file: RegisterFile, register: Register) -> tuple[int, int]:
     used = file.get(_NV_COUNT)
     if used is None:
         # Only a 0 proves that the part is not blank.
-        used = any(file.known[r.address] & ~file.value[r.address] for r in OTP)
+        used = file.known[_OTP_BLOCK] != file.value[_OTP_BLOCK]
     known = file.known[register.address + NV_OFFSET] & register.writable_mask if used else 0
     return file.value[register.address + NV_OFFSET] & known, known
 

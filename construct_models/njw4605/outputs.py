@@ -29,7 +29,7 @@ OUTPUTS = (
         for n in CHANNELS
     ),
     Output("frame_frequency", "Hz", "Frequency of the dimming signal.", (_EXTERNAL,)),
-    Output("fading", "", "Whether a fade ran at the chip's last transfer.", ("yes", "no")),
+    Output("fading", "", "Whether a fade is running.", ("yes", "no")),
     Output("fade_time", "s", "Nominal length of the last fade started."),
 )
 _UNITS = {output.name: output.unit for output in OUTPUTS}

@@ -70,6 +70,9 @@ def _check(job: Job, replay: Replay, progress: Progress | None) -> CaptureReport
         watchers.append(recorder.after_transfer)
         chunks = recorder.chunks()
 
+    for station in replay.stations:
+        station.shortcut = tally.count_repeat
+
     def watcher(station: Station, transfer: Transfer, records: Sequence[Record]) -> None:
         for each in watchers:
             each(station, transfer, records)

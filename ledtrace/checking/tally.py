@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterator
+from typing import Any
 
+from construct_models import events
 from construct_models.events import NOTE
+from construct_models.model import Model
 from ledtrace.checking.policy import EXPECTATION, Policy
 from ledtrace.checking.report import Reported
 from ledtrace.records import DeviceId, Finding, Moment
@@ -25,6 +28,21 @@ class Tally:
         count = self._counts[key] = self._counts.get(key, 0) + 1
         if count <= KEPT_PER_RULE:
             self._kept.setdefault(key, []).append(finding)
+
+    def count_repeat(self, model: Model) -> bool:
+        """Take a model's only event if it is a finding that would be counted and not kept."""
+        if len(model.events) != 1 or not isinstance(event := model.events[0], events.Finding):
+            return False
+        key: Any = (
+            event.rule.name,
+            event.severity,
+            (model.chip.id, event.chain_index, event.address),
+        )
+        if self._counts.get(key, 0) < KEPT_PER_RULE:
+            return False
+        self._counts[key] += 1
+        model.events.clear()
+        return True
 
     def counts(self) -> Iterator[tuple[str, DeviceId, int]]:
         return ((rule, device, count) for (rule, _, device), count in self._counts.items())

@@ -73,7 +73,7 @@ def test_fields_lie_over_their_bits(decoders, synth):
     (field,) = [item for item in shown if item.texts[0].startswith("iset =")]
     # The clocks rise every 25 samples from 130; bits 6 to 0 of the third byte are clocks 19 to 25.
     assert (field.start, field.end) == (130 + 19 * 25, 130 + 26 * 25)
-    assert field.texts[1:] == ["iset = 100 mA", "iset=100 mA", "100 mA", "77"]
+    assert field.texts[1:] == ["iset = 100 mA", "100 mA", "100mA"]
 
 
 def test_without_a_sample_rate(decoders, tmp_path):

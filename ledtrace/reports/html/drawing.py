@@ -25,7 +25,7 @@ _LONGEST_NAME = 13
 _LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 _HEAT_STOPS = np.array([[13, 16, 43], [120, 40, 120], [237, 105, 37], [252, 245, 170]])
 _UNKNOWN_GREY = (200, 203, 208)
-_LABEL_ROWS = ("Fields", "Transactions", "Reply fields", "Replies")
+_LABEL_ROWS = ("Transactions", "Fields", "Replies", "Reply fields")
 
 
 class TimeAxis:

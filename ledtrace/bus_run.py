@@ -14,7 +14,7 @@ from construct_models.transfers import I2cTransfer, Transfer
 from ledtrace.buses.base import BusDecoder, BusEvent, Upset
 from ledtrace.buses.i2c import I2cDecoder
 from ledtrace.buses.spi import SpiDecoder, SpiSettings
-from ledtrace.buses.timing import TimingMeter
+from ledtrace.buses.timing import Resolution, TimingMeter
 from ledtrace.readers.capture import HIGH, LOW
 from ledtrace.records import DeviceId, Finding, Record
 from ledtrace.station import Station
@@ -27,19 +27,17 @@ _SILENT_ADDRESSES_OF_A_SCAN = 4
 
 
 class BusRun:
-    def __init__(
-        self, stations: Sequence[Station], tick_s: float | None, stated_period_s: float | None
-    ) -> None:
+    def __init__(self, stations: Sequence[Station], resolution: Resolution) -> None:
         self.stations = stations
         first = stations[0]
         self.lines = [wire.line for wire in first.wires.values()]
         chips = [station.protocol.chip for station in stations if station.protocol.chip]
         owners = {owner for station in stations for owner in station.addresses or (0,)}
         limits = [limit for chip in chips for limit in chip.limits]
-        self.meter = TimingMeter(limits, owners, tick_s, stated_period_s)
+        self.meter = TimingMeter(limits, owners, resolution)
         self.decoder: BusDecoder
         if first.protocol.bus == I2C:
-            self.decoder = I2cDecoder(self.meter, tick_s, first.bus_options["glitch"])
+            self.decoder = I2cDecoder(self.meter, resolution.tick_s, first.bus_options["glitch"])
         else:
             self.decoder = SpiDecoder(self.meter, list(first.wires), _spi_settings(first))
         self._listeners = {

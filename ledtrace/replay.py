@@ -10,6 +10,7 @@ from construct_models.chip import I2C
 from construct_models.errors import UsageError
 from ledtrace.bus_run import BusRun, Watcher
 from ledtrace.buses.base import BusEvent, Upset
+from ledtrace.buses.timing import Resolution
 from ledtrace.channels import Wire, assign_channels
 from ledtrace.errors import LedtraceError, located
 from ledtrace.protocol import Protocol, i2c_chips, parse_protocol
@@ -47,7 +48,7 @@ def apply_samplerate(capture: Capture, samplerate_hz: float | None) -> None:
             f"{capture.name}: the file states a sample rate of {float(1 / stated):g} Hz, "
             f"but {samplerate_hz:g} Hz was given"
         )
-    capture.sample_period_s = period_s
+    capture.sample_period_s, capture.period_is_certain = period_s, True
     capture.tick_s = capture.tick_s or period_s
 
 
@@ -67,8 +68,9 @@ class Replay:
             Station(protocol, self._wires(protocol), self.tick_s, annotate)
             for protocol in as_protocols(protocols) or i2c_chips()
         ]
-        stated_period_s = float(capture.sample_period_s) if capture.sample_period_s else None
-        self.buses = [BusRun(group, self.tick_s, stated_period_s) for group in self._grouped()]
+        stated_s = float(capture.sample_period_s) if capture.sample_period_s else None
+        resolution = Resolution(self.tick_s, stated_s, capture.period_is_certain)
+        self.buses = [BusRun(group, resolution) for group in self._grouped()]
         self.lines = list(dict.fromkeys(line for bus in self.buses for line in bus.lines))
 
     def records(

@@ -118,6 +118,8 @@ def _transcript(block: str, folder: Path) -> str:
             if not key.startswith(("XDG_", "SIGROK"))
         },
         "HOME": str(folder),
+        # Keeps standard output and standard error in the order in which a terminal shows them.
+        "PYTHONUNBUFFERED": "1",
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         # No window opens here; another test runs the real PulseView.
         "LEDTRACE_PULSEVIEW": "true",

@@ -10,12 +10,15 @@ from construct_models import CHIP_IDS
 from ledtrace.checking.project import check_assertions, load_project
 from scripts.make_docs import PAGES, rendered
 from tests.paths import ROOT
+from tests.tools import require
 
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pages
 def test_is_not_stale(page):
+    if "$ ledtrace install" in page.read_text("utf-8"):
+        require("sigrok-cli")
     assert page.read_text("utf-8") == rendered(page), "run: python -m scripts.make_docs"
 
 

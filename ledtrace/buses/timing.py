@@ -40,6 +40,14 @@ def meaning_of(parameter: str) -> str:
     return _MEANINGS[parameter]
 
 
+class Resolution(NamedTuple):
+    """What a capture says about its own times; see `Capture`."""
+
+    tick_s: float | None
+    stated_period_s: float | None
+    certain: bool
+
+
 class Breach(NamedTuple):
     tick: int
     message: str
@@ -66,12 +74,9 @@ class TimingMeter:
     """Collects short phases as the capture streams; judges them once its resolution is known."""
 
     def __init__(
-        self,
-        limits: Iterable[Limit],
-        owners: Collection[int],
-        tick_s: float | None,
-        stated_period_s: float | None,
+        self, limits: Iterable[Limit], owners: Collection[int], resolution: Resolution
     ) -> None:
+        tick_s, stated_period_s, self._certain = resolution
         self._tick_s = tick_s or 0.0
         self._stated_period = stated_period_s / tick_s if stated_period_s and tick_s else None
         self._owners = owners
@@ -98,6 +103,10 @@ class TimingMeter:
         """The real resolution of the capture, which may be coarser than its tick."""
         if not self._tick_s:
             return None
+        if self._certain:
+            # A period that is no whole number of ticks was rounded, by up to one more.
+            period = self._stated_period or 1.0
+            return self._tick_s * (period + (abs(period - round(period)) > 1e-6))
         times = np.array(self._spacing[:_SPACING_ROWS], np.int64)
         worst = np.array([phases.worst[0] for phases in self._short.values()], np.int64)
         return self._tick_s * estimate_sample_period(times, worst, self._stated_period)

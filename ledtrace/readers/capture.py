@@ -74,6 +74,8 @@ class Capture(ABC):
     """The unit of all times; None when the file does not say."""
     sample_period_s: Fraction | None = None
     """The analyzer's sample period, where the file states it."""
+    period_is_certain: bool = False
+    """No coarser sampling hides behind the stated period or, if there is none, the tick."""
     start: int = 0
     """The first time in the file, known from the first chunk on."""
     end: int = 0

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ledtrace.buses.sample_period import estimate_sample_period
+from ledtrace.writers.waveform import Waveform, write_capture
 from tests.examples import MemoryCapture
 from tests.replay.waves import READ_ISET, WRITE_ISET, findings, i2c, resampled, spi
 
@@ -124,6 +125,22 @@ def test_fast_traffic_to_another_address_is_ignored():
 def test_a_breach_shows_only_if_the_real_sample_rate_resolves_it(period_ns, found):
     capture = resampled(i2c(WRITE_ISET * 4, low=1009, setup=503), period_ns, 0.3, 0, 0)
     assert bool(timing(capture, "max25069")) == found
+
+
+@pytest.mark.parametrize(
+    ("version", "flags", "found"),
+    [("PyVCD", [], False), ("Icarus Verilog", [], True), ("PyVCD", ["--samplerate", "1GHz"], True)],
+)
+def test_a_regular_waveform_is_exact_if_a_simulator_or_the_user_says_so(
+    cli, tmp_path, version, flags, found
+):
+    times = dict.fromkeys(("high", "start_hold", "stop_setup"), 2000)
+    regular = i2c(WRITE_ISET, low=1000, setup=500, **times)
+    write_capture(
+        Waveform(regular.names, regular.tick_s, [regular.rows], regular.end), tmp_path / "a.vcd"
+    )
+    (tmp_path / "a.vcd").write_text(f"$version {version} $end\n{(tmp_path / 'a.vcd').read_text()}")
+    assert ("tLOW" in cli("check", "a.vcd", *flags).out) == found
 
 
 def test_without_a_sample_rate_timing_is_skipped():

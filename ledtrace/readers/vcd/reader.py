@@ -24,6 +24,7 @@ class VcdCapture(Capture):
         self._widths = header.variables.widths
         self.channels = header.variables.channels
         self.sample_period_s = header.sample_period_s
+        self.period_is_certain = header.from_simulator
         if header.timescale_s is not None:
             self.tick_s = header.timescale_s / self._body.ticks_per_unit
 

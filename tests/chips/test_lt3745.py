@@ -7,7 +7,7 @@ import pytest
 from construct_models.events import FIELD, REPLY, REPLY_FIELD, Annotation, Binary, Transaction
 from ledtrace.buses.base import Upset
 from ledtrace.buses.spi import SpiDecoder, SpiSettings
-from ledtrace.buses.timing import TimingMeter
+from ledtrace.buses.timing import Resolution, TimingMeter
 from ledtrace.errors import LedtraceError
 from ledtrace.records import Finding
 from ledtrace.replay import Replay
@@ -461,8 +461,8 @@ def test_a_master_that_pauses_between_bytes_may_be_cut_anywhere(start):
 )
 def test_the_clock_must_rest_while_ldi_is_high(scki, latch_pulse, ticks):
     rows = MemoryCapture.from_levels(step=1, clk=scki, cs="000111110010").rows
-    meter, settings = TimingMeter((), (0,), None, None), SpiSettings(latch_pulse=latch_pulse)
-    decoder = SpiDecoder(meter, ["clk", "cs"], settings)
+    meter = TimingMeter((), (0,), Resolution(None, None, False))
+    decoder = SpiDecoder(meter, ["clk", "cs"], SpiSettings(latch_pulse=latch_pulse))
     upsets = [e for e in decoder.feed(rows) + decoder.finish(12) if isinstance(e, Upset)]
     assert [(e.start, e.rule.name, e.severity) for e in upsets] == [
         (tick, "timing", "warning") for tick in ticks

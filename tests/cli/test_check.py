@@ -43,12 +43,12 @@ def test_exit_status(cli, synth, scenario, flags, status):
 
 def test_a_finding_says_when_which_rule_what_and_what_to_do(cli, synth):
     synth(
-        "chip max25069\nwrite ISET 100 mA\nwrite TFT_CONFIG 0x04\nread ISET !answer=0x1B", "a.vcd"
+        "chip max25069\nwrite TFT_CONFIG 0x04\nwrite ISET 100 mA\nread ISET !answer=0x1B", "a.vcd"
     )
     assert cli("check", "a.vcd").out.splitlines() == [
         "a.vcd: fail (max25069@0x4E: 3 transactions)",
         "  error readback-mismatch at 0.2235 ms, max25069@0x4E",
-        "    ISET (0x0A) read 0x1B: iset read 50 mA, expected 100 mA (written at 10 us).",
+        "    ISET (0x0A) read 0x1B: iset read 50 mA, expected 100 mA (written at 92 us).",
         "    What to do: Check the supply for a reset between the two accesses, "
         "then the signal quality.",
     ]

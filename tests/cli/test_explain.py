@@ -51,7 +51,7 @@ def test_mistakes(cli, arguments, message):
     assert message in result.err
 
 
-@pytest.mark.parametrize("chip", map(load_chip, CHIP_IDS), ids=CHIP_IDS)
+@pytest.mark.parametrize("chip", [*map(load_chip, CHIP_IDS)], ids=CHIP_IDS)
 def test_everything_is_explained_within_the_width(chip):
     topics = [
         (),

@@ -127,15 +127,16 @@ def test_edges_are_counted(save):
 
 
 def test_idle_samples_stream_in_flat_memory_and_one_chunk(save):
-    path = save(session(*[bytes(3_999_999) + b"\1"] * 5))
+    path = save(session(*[bytes(3_999_999) + b"\1"] * 20))
     with open_capture(path) as capture:
         tracemalloc.start()
         chunks = list(capture.chunks([Line(0)]))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert [len(chunk.times) for chunk in chunks] == [10]
-    assert capture.end == 20_000_000
-    assert peak < 4_000_000
+    assert [len(chunk.times) for chunk in chunks] == [40]
+    assert capture.end == 80_000_000
+    # One member is being read while up to three more are unpacked.
+    assert peak < 20_000_000
 
 
 def test_half_a_sample_is_damage(save):

@@ -42,7 +42,7 @@ class Decoder(srd.Decoder):
 """
 
 
-@pytest.mark.parametrize("chip", map(load_chip, CHIP_IDS), ids=CHIP_IDS)
+@pytest.mark.parametrize("chip", [*map(load_chip, CHIP_IDS)], ids=CHIP_IDS)
 def test_the_declaration_matches_the_model_and_upstream_style(decoders, chip):
     shown = sigrok_cli(decoders, "-P", chip.id, "--show")
     options = re.findall(
@@ -103,7 +103,7 @@ def test_transactions_are_passed_on_to_a_decoder_above(decoders, synth, tmp_path
     ]
 
 
-@pytest.mark.parametrize("chip", map(load_chip, CHIP_IDS), ids=CHIP_IDS)
+@pytest.mark.parametrize("chip", [*map(load_chip, CHIP_IDS)], ids=CHIP_IDS)
 def test_damaged_traffic_never_makes_a_decoder_raise(decoders, tmp_path, chip):
     rng = random.Random(chip.id)
     waveform = synthesize((CAPTURES / chip.id / "bring-up.scenario").read_text())

@@ -107,7 +107,10 @@ class Field(Renamed):
             forms = ["a code", *([f"a value in {self.unit}"] if self.unit else []), *labels]
             raise UsageError(f"{self.name} takes {' or '.join(forms)}, found {text!r}")
         nearest = sorted(numbers, key=lambda code: abs(numbers[code] - wanted))[:2]
-        if same_value(wanted, numbers[nearest[0]], self.unit):
+        # Nobody who asks for a duty of 5 % minds 4.98 %.
+        is_duty = self.unit == "%" and self.width >= 8
+        close = is_duty and abs(numbers[nearest[0]] - wanted) <= 100 / len(codes)
+        if close or same_value(wanted, numbers[nearest[0]], self.unit):
             return nearest[0]
         choices = " and ".join(format_value(numbers[code], self.unit) for code in sorted(nearest))
         raise UsageError(f"{self.name} cannot be {text}; the nearest settings are {choices}")

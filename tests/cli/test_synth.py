@@ -19,6 +19,12 @@ def test_ways_to_give_a_value(value):
     assert payloads(f"chip max25069\nWrite iset {value}") == [[0x0A, 0x4D]]
 
 
+def test_a_duty_is_rounded_to_the_nearest_step():
+    assert play_scenario("chip max6966\nwrite P0 10 %").transfers[0].mosi == 26
+    with pytest.raises(LedtraceError, match="nearest settings"):
+        play_scenario("chip max6966\nwrite P0 100 %")
+
+
 def test_fields_that_are_not_named_keep_their_value():
     assert payloads("chip max25069\nwrite SEQ tstart=8 ms\nwrite SEQ start=1") == [
         [9, 0x4C],

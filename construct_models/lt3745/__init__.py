@@ -47,7 +47,7 @@ CHIP = Chip(
     ),
     registers=REGISTERS,
     outputs=OUTPUTS,
-    plots=("en",),
+    plots=(),
     rules=RULES,
     limits=(
         Limit("period", "fSCKI", 1 / 30e6),

@@ -97,6 +97,8 @@ class Trends:
             if heat.frames % heat.stride == 0:
                 heat.add(station)
             heat.frames += 1
+            room = MOST_HEAT_ROWS // heat.channels_per_chip
+            self._most_left_out[station] = max(0, len(devices) - room)
         chip = devices[0].model.chip
         if not chip.plots:
             return

@@ -9,7 +9,7 @@ from construct_models.chip import I2C, SPI
 from construct_models.events import WARNING
 from construct_models.transfers import RESTART, STOP, I2cTransfer, SpiTransfer, Transfer
 from construct_models.units import Reading
-from ledtrace.api import PathLike, check
+from ledtrace.api import PathLike, check, make_overrides
 from ledtrace.checking.conditions import AT_LEAST, AT_MOST, EQUAL, make_condition
 from ledtrace.checking.policy import known_rule
 from ledtrace.checking.report import Reported
@@ -52,12 +52,12 @@ class Board:
         self, address: int, data: Iterable[int], *, stop: bool = True, nack_at: int | None = None
     ) -> None:
         """A write to a 7-bit address. `nack_at` ends it with a NACK; byte 0 is the address."""
-        content = bytes(data)[:nack_at]
+        content = _as_bytes(data)[:nack_at]
         self._i2c(address, False, content, b"\1" * len(content) + bytes([nack_at is None]), stop)
 
     def i2c_read(self, address: int, data: Iterable[int], *, stop: bool = True) -> None:
         """A read in which the chip answered `data`."""
-        content = bytes(data)
+        content = _as_bytes(data)
         self._i2c(address, True, content, b"\1" * len(content) + bytes([not content]), stop)
 
     def spi(
@@ -69,7 +69,7 @@ class Board:
         chip: str | None = None,
     ) -> None:
         """One select pulse with these bytes, or their first `bits`. `chip` picks among several."""
-        sent, returned = bytes(mosi), None if miso is None else bytes(miso)
+        sent, returned = _as_bytes(mosi), None if miso is None else _as_bytes(miso)
         bits = 8 * len(sent) if bits is None else bits
         if not 0 <= bits <= 8 * len(sent) or (returned is not None and len(returned) != len(sent)):
             raise LedtraceError(
@@ -161,8 +161,7 @@ class Board:
     def assert_clean(self, fail_on: str = WARNING, ignore: Iterable[str] = ()) -> None:
         """Assert that every chip had traffic, and that nothing at or above `fail_on` was found."""
         __tracebackhide__ = True
-        with located("ignore"):
-            ignored = set(map(known_rule, [ignore] if isinstance(ignore, str) else ignore))
+        ignored = make_overrides((), fail_on, ignore, None, False).ignore
         failing = sum(
             e.count for e in self._reported if e.fails(fail_on) and e.finding.rule not in ignored
         )
@@ -214,3 +213,11 @@ class Board:
             station.model.feed(transfer)
             records = station.take_records(station.moment_of(transfer), None)
             self._reported += [Reported(r) for r in records if isinstance(r, Finding)]
+
+
+def _as_bytes(data: Iterable[int]) -> bytes:
+    try:
+        # Through a list, since bytes(128) would be 128 zeros.
+        return bytes(list(data))
+    except (TypeError, ValueError):
+        raise LedtraceError(f"expected a list of bytes from 0 to 255, found {data!r}") from None

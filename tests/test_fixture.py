@@ -64,6 +64,8 @@ def test_mistakes_are_errors_and_no_assertion_failures(board):
     board.assert_finding("no-ack")
     for call, message in [
         (lambda: board.i2c_write(0x9C, [0]), "7-bit address"),
+        (lambda: board.i2c_write(0x4E, 0x0A), "expected a list of bytes"),
+        (lambda: board.assert_clean("eror"), "did you mean 'error'"),
         (lambda: board.assert_value("ISTE", "1 mA"), "did you mean"),
         (lambda: board.assert_value("ISET"), "needs a value"),
         (lambda: board.assert_finding("noack", 0), "did you mean 'no-ack'"),

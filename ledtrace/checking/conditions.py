@@ -44,6 +44,8 @@ class Condition(NamedTuple):
 
     def _is_met(self, value: Value) -> bool:
         wanted = self.wanted
+        if value == "off" and self.relation != EQUAL:
+            value = 0
         if isinstance(value, str) or isinstance(wanted, str):
             return self.relation == EQUAL and slug(str(value)) == slug(str(wanted))
         if abs(value - wanted) <= self.tolerance * (1 + 1e-9) or same_value(

@@ -34,6 +34,7 @@ class Job:
     samplerate_hz: float | None = None
     detail_bytes: int = 0
     """About how much to keep for the HTML report; 0 for nothing."""
+    remarks: Sequence[str] = ()
     problem: str | None = None
     """Why there is nothing to check, which is then the report's error."""
     block_bytes: int = BLOCK_BYTES
@@ -99,7 +100,7 @@ def _check(job: Job, replay: Replay, progress: Progress | None) -> CaptureReport
         replay.device_states(),
         reported,
         replay.channel_names(),
-        replay.remarks(),
+        [*job.remarks, *replay.remarks()],
         held,
         recorder.finish(reported) if recorder else None,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -67,8 +68,11 @@ class Planner:
         jobs = [self.job_for(capture) for capture in captures.values()]
         for job in jobs:
             self._check_assertions(job)
-        for project in self.projects.values():
-            jobs += self._jobs_for_missing(project, folders, list(captures.values()))
+        for project in list(self.projects.values()) if folders else ():
+            governed = [
+                c for c in captures.values() if self._project_for(os.path.dirname(c)) is project
+            ]
+            jobs += self._jobs_for_missing(project, folders, governed)
         return jobs
 
     def _check_assertions(self, job: Job) -> None:
@@ -88,9 +92,12 @@ class Planner:
         relative_paths = [project.relative(capture) for capture in captures]
         for section in project.sections:
             matched = {pattern for path in relative_paths for pattern in section.matching(path)}
-            for pattern in section.patterns:
+            for pattern in (pattern for pattern in section.patterns if pattern not in matched):
                 place = Path(os.path.abspath(home / pattern))
-                if pattern not in matched and any(folder in place.parents for folder in searched):
+                # Outside the folders that are checked this time, any file will do.
+                outside = not any(folder in place.parents for folder in searched)
+                anywhere = os.path.join(glob.escape(str(home)), pattern.replace("[", "[[]"))
+                if not (outside and next(glob.iglob(anywhere, recursive=True), None)):
                     path = os.path.normpath(os.path.join(os.path.dirname(project.path), pattern))
                     yield Job(path, problem=f"{section.place}: no capture matches {pattern!r}")
 
@@ -135,9 +142,10 @@ class Planner:
     def _load(self, path: str) -> Project:
         from ledtrace.checking.project import load_project
 
-        if path not in self.projects:
-            self.projects[path] = load_project(path)
-        return self.projects[path]
+        absolute = os.path.abspath(path)
+        if absolute not in self.projects:
+            self.projects[absolute] = load_project(path)
+        return self.projects[absolute]
 
 
 def _is_named_by(project: Project | None, path: str) -> bool:

@@ -32,6 +32,8 @@ _SETTINGS = ("chips", "samplerate", "fail_on", "ignore", "severity")
 _SELECTORS = ("chip", "index", "address", "tolerance")
 _VALUE_KEYS, _RULE_KEYS = ("value", "ends", "max", "min"), ("rule", "count", "values")
 _GLOB_PARTS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
+# Letter case is ignored, so that a project means the same on every system.
+_GLOB_FLAGS = re.DOTALL | re.IGNORECASE
 _TYPE_NAMES = {str: "text in quotes", int: "a whole number", list: "a list", dict: "a table"}
 
 
@@ -47,7 +49,9 @@ class Section:
     policy: Policy
 
     def matching(self, relative_path: str) -> list[str]:
-        return [p for p in self.patterns if re.fullmatch(_glob_regex(p), relative_path, re.DOTALL)]
+        return [
+            p for p in self.patterns if re.fullmatch(_glob_regex(p), relative_path, _GLOB_FLAGS)
+        ]
 
     def applied_to(self, job: Job) -> Job:
         old, new = job.policy, self.policy
@@ -75,9 +79,11 @@ class Project:
     def job_for(self, capture: str) -> Job:
         """Every section that matches applies, from the top down."""
         job, relative = self.defaults.applied_to(Job(capture)), self.relative(capture)
-        for section in self.sections:
-            if section.matching(relative):
-                job = section.applied_to(job)
+        matching = [section for section in self.sections if section.matching(relative)]
+        for section in matching:
+            job = section.applied_to(job)
+        if self.sections and not matching:
+            return replace(job, remarks=(f"No pattern in {self.path} matches this file.",))
         return job
 
 

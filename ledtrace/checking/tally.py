@@ -56,7 +56,7 @@ class Tally:
             totals[rule] += self._counts[key]
             if rule in policy.ignore:
                 continue
-            severity = NOTE if device in absent else policy.severities.get(rule, severity)
+            severity = policy.severities.get(rule, NOTE if device in absent else severity)
             counts = [1] * (len(findings) - 1) + [self._counts[key] - len(findings) + 1]
             reported += [
                 Reported(finding._replace(severity=severity), count, rule in policy.expected)

@@ -149,3 +149,30 @@ def test_a_mistake_is_an_error_with_its_place(check, toml, message):
 def test_a_file_saved_on_windows(check, encoding):
     toml = (TOP + 'fail_on = "warning"\n').replace("\n", "\r\n")
     assert check(toml.encode(encoding)).status == 1
+
+
+def test_a_mistyped_folder_in_a_pattern_cannot_pass(check):
+    result = check('version = 1\n[[capture]]\nfiles = "run/*.vcd"', "runs")
+    assert result.status == 2
+    assert "No pattern in ledtrace.toml matches this file." in result.out
+
+
+def test_a_pattern_for_a_folder_that_is_not_checked_this_time_is_fine(check, synth):
+    synth(SESSION, "other/b.vcd")
+    assert check(TOP + '[[capture]]\nfiles = "other/*.vcd"', "runs").status == 0
+
+
+def test_a_nearer_project_file_cannot_hide_assertions_silently(check, synth, tmp_path):
+    synth(SESSION, "runs/a.vcd")
+    (tmp_path / "runs/ledtrace.toml").write_text("version = 1")
+    assert check(TOP).status == 2
+
+
+def test_patterns_ignore_letter_case(check):
+    assert check('version = 1\n[[capture]]\nfiles = "runs/*.VCD"\nfail_on = "warning"').status == 1
+
+
+def test_off_counts_as_zero_in_a_bound(check):
+    toml = f'{TOP}chips = "max6966"\n[[capture.assert]]\nvalue = "P0"\nmax = "50 %"'
+    assert check(toml, scenario="chip max6966\nwrite P0 50 %\nwrite P0 off").status == 0
+    assert check(toml, scenario="chip max6966\nwrite P0 static").status == 1

@@ -24,6 +24,8 @@ _USUAL_NAMES = {
     "cs": (("cs", "ss", "nss", "ssel", "csel"), ("latch", "lat", "load", "le", "enable")),
     "miso_clk": (),
 }
+# Last words of the signals behind a pin in a design, such as `sda_oe`.
+_INNER = ("oe", "oen", "en", "t", "dir", "low", "o", "out", "cnt", "count", "div", "next")
 _MOST_NAMES_LISTED = 20
 _BIT_OF_VECTOR = re.compile(r"(.+?)\s*\[(-?[0-9]{1,9})\]")
 
@@ -95,18 +97,18 @@ def _find_usual(
     pin: Pin, protocol: Protocol, channels: Sequence[Channel], found: dict[str, Wire]
 ) -> Wire | None:
     groups = _name_groups(pin)
+    if pin.role == "cs" and protocol.chip and protocol.chip.latch_pulse:
+        groups = (groups[0], *reversed(groups[1:]))
     if pin.role in ("miso", "miso_clk") and "mosi" in found:
-        # Another bus may be beside this one: take only a return line that is named like DIN.
+        # With a second bus in the file, its return line must not be taken for ours.
         partner = next(other for other in protocol.pins if other.role == "mosi")
-        usual = {Line(c.signal) for c in _candidates(_name_groups(partner), channels)}
-        if found["mosi"].line not in usual:
+        own, usual = (
+            {Line(channel.signal) for channel in _candidates(names, channels)}
+            for names in (_name_groups(partner), _USUAL_NAMES["mosi"])
+        )
+        if own - {found["mosi"].line}:
             return None
-        others = [
-            c
-            for c in _candidates(_USUAL_NAMES["mosi"], channels)
-            if Line(c.signal) != found["mosi"].line
-        ]
-        if others:
+        if usual - {found["mosi"].line}:
             groups = groups[:1]
     matches = _candidates(groups, channels)
     if matches:
@@ -125,25 +127,22 @@ def _name_groups(pin: Pin) -> tuple[tuple[str, ...], ...]:
 
 
 def _candidates(groups: Sequence[tuple[str, ...]], channels: Sequence[Channel]) -> list[Channel]:
-    """The channels named exactly so or, failing that, with a prefix such as `i2c1_`."""
+    """The channels named exactly so or, failing that, like `i2c1_scl`, or else like `SCL_3V3`."""
     scalars = [(c, _words(c.name)) for c in channels if c.logic and not c.bits]
     for group in groups:
-        spellings = {form for name in group for form in (name, f"n{name}", f"{name}n", f"{name}b")}
-        for prefixed in (False, True):
-            matches = [
-                channel
-                for channel, words in scalars
-                if words and words[-1] in spellings and (prefixed or len(words) == 1)
-            ]
-            if matches:
-                return matches
+        names = {form for name in group for form in (name, f"n{name}", f"{name}n", f"{name}b")}
+        exact = [c for c, words in scalars if len(words) == 1 and words[0] in names]
+        prefixed = [c for c, words in scalars if names.intersection(words[-1:])]
+        among = [c for c, words in scalars if names.intersection(words) and words[-1] not in _INNER]
+        if matches := exact or prefixed or among:
+            return matches
     return []
 
 
 def _words(name: str) -> list[str]:
-    """The words of a name, without numbers and the marks of an active-low signal."""
+    """The words of a name, without numbers and the `n` of an active-low signal."""
     words = re.findall(r"[a-z]+", name.casefold().replace("i2c", " bus "))
-    return [word for word in words if word not in ("n", "b", "l")]
+    return [word for word in words if word != "n"]
 
 
 def _only_one(matches: Sequence[Channel], what: str) -> Channel:

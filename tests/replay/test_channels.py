@@ -69,6 +69,9 @@ def test_a_bit_of_a_vector():
     ("protocol", "paths", "message"),
     [
         ("i2c", ("a.scl", "b.scl", "sda"), "the channel for scl is ambiguous: a.scl, b.scl"),
+        ("i2c", ("SCL_A", "SDA_A", "SCL_B", "SDA_B"), "is ambiguous: SCL_A, SCL_B"),
+        ("max6966", ("CLK", "MOSI", "CS_A", "CS_B"), "is ambiguous: CS_A, CS_B"),
+        ("i2c", ("scl", "sda_oe"), "no channel is named like SDA"),
         ("i2c", ("D0", "D1"), "give it as -P i2c:scl=NAME (channels: D0, D1)"),
         ("i2c:scl=D7", ("D0", "SDA"), "no channel 'D7' (channels: D0, SDA)"),
         ("i2c:scl=SDA", ("SCL", "SDA"), "scl and sda are both on channel 'SDA'"),
@@ -85,3 +88,13 @@ def test_errors_name_the_cause_and_the_choices(protocol, paths, message):
     with pytest.raises(UsageError) as error:
         assigned(protocol, *paths)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("name", ["DOUT", "DOUT/OSC", "MISO_3V3"])
+def test_the_return_line_is_found_beside_an_oddly_named_data_line(name):
+    assert assigned("max6966:mosi=DATA", "CLK", "DATA", "CS_B", name)["miso"] == name
+
+
+def test_a_latch_is_preferred_to_a_chip_select_for_the_lt3745():
+    assert assigned("lt3745", "CLK", "MOSI", "CS", "LATCH")["cs"] == "LATCH"
+    assert assigned("max6966", "CLK", "MOSI", "CS", "LATCH")["cs"] == "CS"

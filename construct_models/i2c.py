@@ -11,7 +11,7 @@ from construct_models.events import FIELD, NOTE, OTHER, Annotation, Transaction
 from construct_models.model import Model, RegisterDevice
 from construct_models.register_file import RegisterFile
 from construct_models.rules import INCOMPLETE, NO_ACK
-from construct_models.transfers import CUT, LOST, I2cTransfer, Span, byte_span
+from construct_models.transfers import CUT, LOST, STALLED, I2cTransfer, Span, byte_span
 
 
 class I2cDevice(RegisterDevice):
@@ -65,10 +65,15 @@ class I2cModel(Model):
         self.addresses: tuple[int, ...] = options.get("address", chip.addresses)
         self._device_type = device_type
         self._devices: dict[int, I2cDevice] = {}
+        self._missed_traffic = False
 
     @property
     def devices(self) -> Sequence[I2cDevice]:
         return [self._devices[address] for address in sorted(self._devices)]
+
+    def forget(self) -> None:
+        super().forget()
+        self._missed_traffic = True
 
     def first_device(self) -> I2cDevice:
         return self.device_at(self.addresses[0])
@@ -76,6 +81,8 @@ class I2cModel(Model):
     def device_at(self, address: int) -> I2cDevice:
         if address not in self._devices:
             self._devices[address] = self._device_type(self, address)
+            if self._missed_traffic:
+                self._devices[address].forget()
         return self._devices[address]
 
     def feed(self, transfer: I2cTransfer) -> None:
@@ -100,6 +107,8 @@ class I2cModel(Model):
             device.report(INCOMPLETE, "The recording ends inside this transfer.", at_most=NOTE)
         elif ending == LOST:
             device.forget()
+        elif ending == STALLED:
+            device.report(INCOMPLETE, "The bus hangs: this transfer never gets its STOP.")
         elif spare_bits:
             place = f"byte {len(data) + 1} after the address" if acks else "the address byte"
             device.report(

@@ -12,6 +12,8 @@ STOP = "stop"
 RESTART = "restart"
 CUT = "cut"
 """The recording ended."""
+STALLED = "stalled"
+"""The recording ended, but only after the bus had stood still for long."""
 LOST = "lost"
 """A line went to an unknown level; the host reports that itself."""
 

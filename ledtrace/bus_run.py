@@ -23,7 +23,8 @@ Watcher = Callable[[Station, Transfer, Sequence[Record]], None]
 """Called after each transfer that a model has taken, with the records that it gave."""
 
 # With this many addresses that never answer, the master is scanning the bus.
-_SILENT_ADDRESSES_OF_A_SCAN = 4
+_SILENT_ADDRESSES_OF_A_SCAN = 8
+_MOST_PROBES = 3
 
 
 class BusRun:
@@ -88,12 +89,13 @@ class BusRun:
         if not isinstance(self.decoder, I2cDecoder):
             return set()
         silent = np.count_nonzero((self.decoder.addressed > 0) & (self.decoder.acknowledged == 0))
-        absent = set()
+        absent: set[DeviceId] = set()
         for station in self.stations:
             devices = [device for device in station.devices if isinstance(device, I2cDevice)]
             scanned = not station.protocol.asked and silent >= _SILENT_ADDRESSES_OF_A_SCAN
             if scanned or any(device.answered for device in devices):
-                absent |= {station.id_of(device) for device in devices if not device.answered}
+                probed = (d for d in devices if not d.answered and d.transactions <= _MOST_PROBES)
+                absent.update(map(station.id_of, probed))
         return absent
 
     def missing_traffic(self, start: int) -> Iterator[Finding]:
@@ -137,6 +139,7 @@ def _spi_settings(station: Station) -> SpiSettings:
         select_level=LOW if options["cs_polarity"] == "active-low" else HIGH,
         word_size=options["wordsize"],
         latch_pulse=station.latch_pulse,
+        zero_hold=station.model is not None and not station.latch_pulse,
         miso_changes_on_edge=any(pin.changes_on_edge for pin in station.protocol.pins),
     )
 

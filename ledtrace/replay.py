@@ -23,6 +23,9 @@ Protocols = str | Protocol | Iterable[str | Protocol]
 Progress = Callable[[float | None], None]
 """Called now and then with the share of the file read, or None if its size is unknown."""
 
+NO_SAMPLE_RATE = (
+    "The file has no sample rate, so rules about time were skipped; --samplerate gives one."
+)
 # Beyond this, a transfer that stays open on one bus no longer holds back the others' records.
 _MOST_RECORDS_WAITING = 100_000
 
@@ -121,11 +124,18 @@ class Replay:
 
     def remarks(self) -> list[str]:
         """What was not checked."""
-        if self.tick_s is not None:
-            return []
-        return [
-            "The file has no sample rate, so rules about time were skipped; --samplerate gives one."
+        remarks = [
+            f"No channel was found for {station.protocol.name}'s {pin.name}, so nothing that it "
+            "returns is checked; give miso=NAME, or miso=none."
+            for station in self.stations
+            for pin in station.protocol.pins
+            if station.model
+            and pin.role == "miso"
+            and pin.role not in {*station.wires, *station.protocol.channels}
         ]
+        if self.tick_s is None:
+            remarks.append(NO_SAMPLE_RATE)
+        return remarks
 
     def absent_devices(self) -> set[DeviceId]:
         return {device for bus in self.buses for device in bus.absent_devices()}

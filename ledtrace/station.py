@@ -41,7 +41,7 @@ class Station:
         chip = protocol.chip
         self.model: Model | None = chip and chip.new_model(protocol.chip_options, tick_s, annotate)
         self.objected = False
-        """The model has given an error or a warning."""
+        """The model has given an error."""
         self.shortcut: Callable[[Model], bool] | None = None
         """May take the events of a transfer, which then give no records."""
         self.last_events: list[events.Event] = []
@@ -94,7 +94,7 @@ class Station:
         for event in self.last_events:
             if isinstance(event, events.Finding):
                 rule, severity, message, _, index, own_address, tick = event
-                if severity != events.NOTE:
+                if severity == events.ERROR:
                     self.objected = True
                 moment = when if tick is None else self.moment(tick, tick)
                 device = _new(DeviceId, (name, index, own_address))

@@ -6,7 +6,7 @@ from typing import Any, Mapping, Sequence
 
 from construct_models.chain import ChainLength
 from construct_models.chip import Chip
-from construct_models.events import NOTE, REPLY_FIELD, Annotation, Finding
+from construct_models.events import NOTE, REPLY_FIELD, WARNING, Annotation, Finding
 from construct_models.lt3745 import labels, rules, trust
 from construct_models.lt3745.device import Lt3745
 from construct_models.lt3745.frames import frame_format
@@ -89,14 +89,17 @@ class ShiftChain(Model):
         if chain.length != before:
             self._resize()
             self._devices[0].show_state(f"Chain of {chain.length}, inferred", f"x{chain.length}")
+        rested = trust.starts_after_a_rest(transfer, self.form.bits)
         # A master may stall anywhere, so a rest rules out earlier clocks only just after a reset.
-        whole = self._from_reset and trust.starts_after_a_rest(transfer, self.form.bits)
+        may_be_stall = transfer.cut_start and not self._from_reset
         self._from_reset = False
         if chain.settled or frames == chain.length == before:
             self._read_status(transfer)
         if frames < chain.length:
             in_doubt = padded and frames > 0 and not chain.settled
-            self._take_short(transfer, frames, transfer.cut_start and not whole, in_doubt)
+            self._take_short(
+                transfer, frames, transfer.cut_start and not rested, in_doubt, may_be_stall
+            )
             return
         # The host recovered these bits, and an odd one is all that the advised size can drop.
         if transfer.dropped and transfer.word_size > self.chip.word_size:
@@ -108,7 +111,9 @@ class ShiftChain(Model):
         if chain.settled and frames == chain.length and padded and transfer.mosi is not None:
             self._usual_bits = transfer.bits
 
-    def _take_short(self, transfer: SpiTransfer, frames: int, cut: bool, in_doubt: bool) -> None:
+    def _take_short(
+        self, transfer: SpiTransfer, frames: int, cut: bool, in_doubt: bool, may_be_stall: bool
+    ) -> None:
         devices = self._devices
         if transfer.mosi is None:
             self.forget()
@@ -121,7 +126,10 @@ class ShiftChain(Model):
                 message += " The length of the chain was inferred; option chain sets it."
             if not in_doubt:
                 message += " What was latched is unknown."
-            devices[0].report(rules.SHORT_FRAME, message, at_most=NOTE if in_doubt else None)
+            at_most = WARNING if may_be_stall else None
+            if may_be_stall:
+                message += " That is, unless the recording starts in a long pause within the frame."
+            devices[0].report(rules.SHORT_FRAME, message, at_most=NOTE if in_doubt else at_most)
         reached = frames if in_doubt or cut else 0
         self._latch(transfer, devices[:reached])
         for device in devices[reached:]:

@@ -24,7 +24,7 @@ from construct_models.max1895.status import StatusFlags
 from construct_models.model import Model
 from construct_models.register_file import RegisterFile
 from construct_models.rules import READ_ONLY_WRITE
-from construct_models.transfers import CUT, LOST, RESTART, I2cTransfer, byte_span
+from construct_models.transfers import CUT, LOST, RESTART, STALLED, I2cTransfer, byte_span
 from construct_models.units import Reading, one_of
 
 ASSUMPTIONS = (
@@ -37,6 +37,7 @@ ASSUMPTIONS = (
 
 _BRIGHT = BRIGHT["bright"]
 _WRITE_BYTE, _READ_BYTE = byte_span(0, 2), byte_span(0, 1)
+_UNFINISHED = (CUT, STALLED, LOST)
 
 
 class Max1895(I2cDevice):
@@ -99,7 +100,7 @@ class Max1895(I2cDevice):
             self._doubt_pointer(command)
             self.show_other(f"Select {name} (NACK)", f"{name}!", "S!")
             self._report_nack(transfer, 1)
-        elif transfer.spare_bits or transfer.ending in (CUT, LOST):
+        elif transfer.spare_bits or transfer.ending in _UNFINISHED:
             self._doubt_pointer(command)
             self.show_other(f"Unfinished access to {name} (no effect)", f"{name}!", "!")
         elif transfer.ending == RESTART:
@@ -127,7 +128,7 @@ class Max1895(I2cDevice):
         command, value = data[:2]
         register = BY_COMMAND[command]
         remark = ""
-        if transfer.ending in (CUT, LOST):
+        if transfer.ending in _UNFINISHED:
             remark = "no STOP seen"
             self._doubt_pointer(command)
         elif not (acks[1] and acks[2]):

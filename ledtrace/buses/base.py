@@ -18,7 +18,9 @@ from ledtrace.readers.capture import Chunk, Levels, Ticks
 
 Rows = NDArray[np.intp]
 
-MOST_EDGES_PER_TRANSFER = 1 << 23
+MOST_EDGES_PER_TRANSFER = 1 << 22
+STALL_S = 0.1
+"""A transfer that stands still this long at the end of a capture has hung; it was not cut."""
 
 
 class Upset(NamedTuple):
@@ -86,14 +88,21 @@ class BusDecoder(ABC):
         self.meter.sample_spacing(chunk)
         self._waiting.append(chunk)
         self._new_rows += len(chunk.times)
-        # Waiting until the new rows outnumber the old keeps a long transfer from costing n squared.
-        if self._new_rows < self._kept_rows:
+        # Waiting for many new rows keeps a long transfer from being decoded over and over.
+        if self._new_rows < min(self._kept_rows, MOST_EDGES_PER_TRANSFER // 8):
             return []
         return self._decode_waiting(None)
 
     def finish(self, end: int) -> list[BusEvent]:
         """The rest, with a transfer that is still open as one cut off at `end`."""
-        return self._decode_waiting(end) if self._waiting else []
+        if not self._waiting:
+            return []
+        last_edge = int(changes_only(join_chunks(self._waiting)).times[-1])
+        events = self._decode_waiting(end)
+        if self.cut_off and (end - last_edge) * self.meter.tick_s >= STALL_S:
+            self.cut_off = False
+            self._mark_stalled(events)
+        return events
 
     def hint(self) -> str:
         """What the lines showed, for a user who got no traffic."""
@@ -104,6 +113,10 @@ class BusDecoder(ABC):
         self, times: Ticks, levels: Sequence[Levels], end: int | None
     ) -> tuple[list[BusEvent], int]:
         """The events, and the row from which to keep the rest. Row 0 gives the levels before."""
+
+    @abstractmethod
+    def _mark_stalled(self, events: list[BusEvent]) -> None:
+        """The last transfer among `events` has hung."""
 
     def _is_open(self, kept: Chunk) -> bool:
         return len(kept.times) > 1

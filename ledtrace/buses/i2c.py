@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from construct_models import rules
 from construct_models.events import ERROR, NOTE
-from construct_models.transfers import CUT, I2C_CLOCKS_PER_BYTE, LOST, RESTART, STOP, I2cTransfer
+from construct_models.transfers import (
+    CUT,
+    I2C_CLOCKS_PER_BYTE,
+    LOST,
+    RESTART,
+    STALLED,
+    STOP,
+    I2cTransfer,
+)
 from construct_models.units import format_value
 from ledtrace.buses.base import BusDecoder, BusEvent, Rows, Upset, rows_where
 from ledtrace.buses.glitch import GlitchFilter
@@ -25,6 +33,8 @@ ROLES = ("scl", "sda")
 _START, _STOP, _LOST, _CUT = range(4)
 _ENDINGS = np.array([RESTART, STOP, LOST, CUT], object)
 _ADDRESS_BITS = 7
+_ZEROS_OF_A_TRANSFER = 2
+"""An ACK, and the clock before a STOP."""
 _new_transfer = partial(tuple.__new__, I2cTransfer)
 
 
@@ -48,7 +58,7 @@ class I2cDecoder(BusDecoder):
         self._edges = [0, 0]
         self._last_mark: tuple[int, int] | None = None
         """Kind and tick of the mark before the rows that are kept."""
-        self._cut_start_noted = False
+        self._zeros_before_start = 0
 
     def feed(self, chunk: Chunk) -> list[BusEvent]:
         return super().feed(self._filter.feed(chunk))
@@ -95,14 +105,11 @@ class I2cDecoder(BusDecoder):
 
         first_clock = np.searchsorted(rises, marks.rows)
         events: list[BusEvent] = []
-        if self._last_mark is None and not self._cut_start_noted:
-            orphans = rises[: first_clock[0]] if len(first_clock) else rises
+        if self._last_mark is None:
+            early = rises[: first_clock[0]] if len(first_clock) else rises
             # A line that leaves an unknown level has not been clocked.
-            orphans = orphans[levels[0][orphans - 1] != UNKNOWN]
-            if len(orphans):
-                self._cut_start_noted = True
-                message = "Clocks before the first START: the recording begins inside a transfer."
-                events.append(Upset(int(times[orphans[0]]), rules.INCOMPLETE, NOTE, message))
+            early = early[(levels[0][early - 1] != UNKNOWN) & (levels[1][early] != UNKNOWN)]
+            events += self._note_cut_start(times[early], sda[early])
         if len(marks.rows):
             owners = self._add_transfers(events, marks, first_clock, sda[rises])
             if self.meter.active:
@@ -111,6 +118,22 @@ class I2cDecoder(BusDecoder):
             if last >= 0:
                 self._last_mark = int(marks.kinds[last]), int(marks.times[last])
         return events, keep_from
+
+    def _mark_stalled(self, events: list[BusEvent]) -> None:
+        if events and isinstance(last := events[-1], I2cTransfer) and last.ending == CUT:
+            events[-1] = last._replace(ending=STALLED)
+
+    def _note_cut_start(self, times: Ticks, sda_at_clocks: NDArray[np.bool_]) -> list[BusEvent]:
+        """Clocks before the first START. Those of a power-up or a bus recovery carry no zeros."""
+        if self._zeros_before_start >= _ZEROS_OF_A_TRANSFER:
+            return []
+        needed = _ZEROS_OF_A_TRANSFER - self._zeros_before_start
+        zeros = times[~sda_at_clocks][:needed]
+        self._zeros_before_start += len(zeros)
+        if len(zeros) < needed:
+            return []
+        message = "Data before the first START: the recording begins inside a transfer."
+        return [Upset(int(zeros[-1]), rules.INCOMPLETE, NOTE, message, missed_traffic=True)]
 
     def _find_marks(
         self, times: Ticks, levels: Sequence[Levels], conditions: NDArray[np.bool_], end: int | None

@@ -28,6 +28,8 @@ class SpiSettings(NamedTuple):
     miso_changes_on_edge: bool = False
     latch_pulse: bool = False
     """The select line is a latch: it does not gate the clock, which must rest while it is high."""
+    zero_hold: bool = False
+    """The select line may rise with the last clock edge, as a coarse sample often shows it."""
 
 
 class _Windows(NamedTuple):
@@ -86,6 +88,12 @@ class SpiDecoder(BusDecoder):
             self._report_clock_in_latch(times, lines["cs"], clocks, events)
         return events, keep_from
 
+    def _mark_stalled(self, events: list[BusEvent]) -> None:
+        for event in events[::-1]:
+            if isinstance(event, SpiTransfer) and event.cut_end:
+                message = f"The bus hangs: {event.bits} clocks are never latched."
+                events.append(Upset(event.first_clock, rules.INCOMPLETE, WARNING, message))
+
     def _report_clock_in_latch(
         self, times: Ticks, latch: Levels, clocks: Rows, events: list[BusEvent]
     ) -> None:
@@ -134,13 +142,17 @@ class SpiDecoder(BusDecoder):
         self, times: Ticks, lines: dict[str, Levels], clocks: Rows, windows: _Windows
     ) -> list[SpiTransfer]:
         opens, closes = windows
-        first, after = np.searchsorted(clocks, opens), np.searchsorted(clocks, closes)
+        # A clock that idles high may only be returning there.
+        clocked_until = closes + (
+            self._settings.zero_hold & (lines["clk"][opens - (opens > 0)] == LOW)
+        )
+        first, after = np.searchsorted(clocks, opens), np.searchsorted(clocks, clocked_until)
         counts = after - first
         clock_rows = np.concatenate([clocks, [0, 0]])
         first_times = np.where(counts > 0, times[clock_rows[first]], times[opens])
         periods = np.where(counts > 1, times[clock_rows[first + 1]] - first_times, 0)
         mosi = _words(lines.get("mosi"), clocks, first, after)
-        miso = self._miso_words(lines, clocks, windows, counts)
+        miso = self._miso_words(lines, clocks, _Windows(opens, clocked_until), counts)
         if "cs" in lines:
             ends = times[closes]
             cut_start = (opens == 0) | (lines["cs"][opens - 1] == UNKNOWN)

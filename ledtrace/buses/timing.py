@@ -77,13 +77,13 @@ class TimingMeter:
         self, limits: Iterable[Limit], owners: Collection[int], resolution: Resolution
     ) -> None:
         tick_s, stated_period_s, self._certain = resolution
-        self._tick_s = tick_s or 0.0
+        self.tick_s = tick_s or 0.0
         self._stated_period = stated_period_s / tick_s if stated_period_s and tick_s else None
         self._owners = owners
         self._below: dict[str, int] = {}
         """Only a phase with fewer ticks can miss its limit by more than one tick."""
         for limit in limits if tick_s else ():
-            below = math.ceil(limit.shortest_s / self._tick_s - 1 - 1e-6)
+            below = math.ceil(limit.shortest_s / self.tick_s - 1 - 1e-6)
             if below > self._below.get(limit.parameter, 0):
                 self._below[limit.parameter] = below
         self.active = bool(self._below)
@@ -101,15 +101,15 @@ class TimingMeter:
 
     def sample_period_s(self) -> float | None:
         """The real resolution of the capture, which may be coarser than its tick."""
-        if not self._tick_s:
+        if not self.tick_s:
             return None
         if self._certain:
             # A period that is no whole number of ticks was rounded, by up to one more.
             period = self._stated_period or 1.0
-            return self._tick_s * (period + (abs(period - round(period)) > 1e-6))
+            return self.tick_s * (period + (abs(period - round(period)) > 1e-6))
         times = np.array(self._spacing[:_SPACING_ROWS], np.int64)
         worst = np.array([phases.worst[0] for phases in self._short.values()], np.int64)
-        return self._tick_s * estimate_sample_period(times, worst, self._stated_period)
+        return self.tick_s * estimate_sample_period(times, worst, self._stated_period)
 
     def set_transfers(
         self, times: Ticks, bounds: NDArray[np.intp], owners: NDArray[np.int64]
@@ -179,13 +179,13 @@ class TimingMeter:
             if phases is None:
                 continue
             period_s = period_s or self.sample_period_s() or 0.0
-            below = (limit.shortest_s - period_s) / self._tick_s - 1e-6
+            below = (limit.shortest_s - period_s) / self.tick_s - 1e-6
             worst, tick = phases.worst
             if worst < below:
                 count = sum(
                     n for size, n in phases.counts.items() if size * phases.bin_ticks < below
                 )
-                yield Breach(tick, self._breach_text(limit, worst * self._tick_s, max(1, count)))
+                yield Breach(tick, self._breach_text(limit, worst * self.tick_s, max(1, count)))
 
     def _measure(
         self,

@@ -10,6 +10,7 @@ from ledtrace.api import open_replay
 from ledtrace.cli import complain
 from ledtrace.cli.common import job_for, progress_bar
 from ledtrace.records import Finding
+from ledtrace.replay import NO_SAMPLE_RATE
 from ledtrace.reports.listing import WRITERS, record_text
 from ledtrace.reports.style import time_text
 
@@ -26,8 +27,8 @@ def run(arguments: Namespace) -> int:
     ):
         write = WRITERS[arguments.format](sys.stdout, replay)
         raw_bus = not any(station.model for station in replay.stations)
-        for remark in replay.remarks():
-            complain(f"{replay.capture.name}: {remark}")
+        if replay.tick_s is None and not raw_bus:
+            complain(f"{replay.capture.name}: {NO_SAMPLE_RATE}")
         latest = None
         for record in replay.records(progress=progress):
             if isinstance(record, Finding):

@@ -190,12 +190,11 @@ def test_cut_transfers_are_notes():
         ("reset", 192, 1, 0, "note incomplete"),
         ("reset", 192, 20, 23 * 20, "note incomplete"),
         ("reset", 8, 20, 0, "note incomplete"),
-        ("unknown", 192, 1000, 0, "note incomplete"),
+        ("unknown", 192, 1000, 0, "warning short-frame"),
+        ("unknown", 192, 1, 0, "note incomplete"),
     ],
 )
-def test_a_short_first_transfer_is_a_fault_only_after_a_reset_and_a_rest(
-    start, bits, rest_us, pauses_us, rule
-):
+def test_a_short_first_transfer_is_a_fault_only_after_a_rest(start, bits, rest_us, pauses_us, rule):
     times = {"first_clock": 10 + rest_us, "low_s": (rest_us + bits + pauses_us) * 1e-6}
     assert Chain(start=start).shift(GS_HALF[:bits], cut_start=True, **times).rules == [rule]
 
@@ -471,7 +470,7 @@ def test_the_clock_must_rest_while_ldi_is_high(scki, latch_pulse, ticks):
 
 def test_a_lone_short_frame_does_not_pass(synth):
     capture = MemoryCapture.load(synth("chip lt3745\ngs 0 !clocks=192"))
-    assert {finding.rule for finding in replay_findings(capture)} == {"incomplete", "no-traffic"}
+    assert {finding.rule for finding in replay_findings(capture)} == {"short-frame", "no-traffic"}
 
 
 def test_scenario_statements_give_these_bits(synth):

@@ -8,7 +8,7 @@ import pytest
 from construct_models import CHIP_IDS, load_chip
 from construct_models.events import Finding
 from construct_models.session import Session
-from construct_models.transfers import CUT, LOST, RESTART, STOP, I2cTransfer, SpiTransfer
+from construct_models.transfers import CUT, LOST, RESTART, STALLED, STOP, I2cTransfer, SpiTransfer
 from ledtrace.snapshot import snapshot
 
 
@@ -19,7 +19,7 @@ def random_i2c(rng, chip, now):
         for _ in range(rng.choice([0, 1, 1, 2, 2, 2, 2, 3, 12]))
     )
     acks = bytes(rng.random() < 0.93 for _ in range(len(data) + 1))
-    ending = rng.choice([STOP] * 30 + [RESTART] * 10 + [CUT, LOST])
+    ending = rng.choice([STOP] * 30 + [RESTART] * 10 + [CUT, LOST, STALLED])
     spare = rng.choice([0] * 20 + [3, 7])
     if rng.random() < 0.01:
         data, acks, spare = b"", b"", 7

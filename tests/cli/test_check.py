@@ -62,6 +62,17 @@ def test_probing_for_the_chip_is_no_fault(cli, synth):
     assert cli("check", synth(other_first), "-P", "max25069:address=0x4E").status == 1
 
 
+def test_a_second_chip_that_is_tried_again_and_again_fails(cli, synth):
+    assert cli("check", synth("i2c write 0x4F !nack\n" * 3 + GOOD)).status == 0
+    assert cli("check", synth("i2c write 0x4F !nack\n" * 4 + GOOD)).status == 1
+
+
+def test_a_missing_return_line_is_remarked(cli, synth):
+    path = synth("chip max6966\nunprobed DOUT\nread P0\nnop")
+    assert "nothing that it returns is checked" in cli("check", path, "-P", "max6966").out
+    assert "returns" not in cli("check", path, "-P", "max6966:miso=none").out
+
+
 def test_a_chip_that_never_answers_fails_even_unnamed(cli, synth):
     result = cli("check", synth("i2c write 0x31 !nack\n" + GOOD))
     assert result.status == 1

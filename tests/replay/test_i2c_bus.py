@@ -127,3 +127,21 @@ def test_noise_gives_the_same_result_wherever_chunks_split(scl, sda, step, rows_
     expected = replay(capture, "i2c", "max25069")
     capture.rows_per_chunk = rows_per_chunk
     assert replay(capture, "i2c", "max25069") == expected
+
+
+@pytest.mark.parametrize(
+    ("quiet_ms", "expected"),
+    [(99, ["note incomplete"]), (101, ["error bad-key", "warning incomplete"])],
+)
+def test_a_transfer_that_hangs_keeps_its_findings(quiet_ms, expected):
+    capture = i2c(WRITE_ISET + "S 10011100 0 01111000 0 00000000 0")
+    capture.end += quiet_ms * 10**6
+    assert rules(capture, "max25069") == expected
+
+
+def test_a_write_that_the_start_cuts_off_cancels_the_reset_state():
+    read_vgon = "S 10011100 0 00010100 0 S 10011101 0 00110000 1 P"
+    triggered = i2c("10011100 0 00010100 0 00110000 0 P" + read_vgon)
+    assert rules(triggered, "max25069:start=reset") == ["note incomplete"]
+    recovery = i2c("111111111 P" + read_vgon)
+    assert rules(recovery, "max25069:start=reset") == ["error readback-mismatch"]

@@ -82,3 +82,24 @@ def test_noise_gives_the_same_result_wherever_chunks_split(
     expected = replay(capture, protocol)
     capture.rows_per_chunk = rows_per_chunk
     assert replay(capture, protocol) == expected
+
+
+def test_cs_may_rise_with_the_last_clock_edge():
+    mode_0 = MemoryCapture.from_levels(
+        CLK="00" + "01" * 16 + "0", MOSI="0" * 35, CS="1" + "0" * 32 + "11"
+    )
+    assert rules(mode_0, "max6966") == []
+    assert frames(mode_0) == [(15, [0])]
+    idle_high = MemoryCapture.from_levels(
+        CLK="11" + "01" * 17 + "1", MOSI="0" * 34 + "111", CS="1" + "0" * 34 + "11"
+    )
+    assert [record.text for record in replay(idle_high, "max6966")] == ["Write P0 = low"]
+
+
+def test_clocks_that_are_never_latched_are_a_warning():
+    capture = MemoryCapture.from_levels(
+        CLK="00" + "01" * 16 + "0000101", MOSI="0" * 41, CS="1" + "0" * 34 + "100000"
+    )
+    assert rules(capture, "max6966") == ["note incomplete"]
+    capture.end += 10**8
+    assert "warning incomplete" in rules(capture, "max6966")

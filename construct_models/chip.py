@@ -87,6 +87,8 @@ class Chip(NamedTuple):
     sample_statement: str
     """A line of a scenario that writes something, for trying the decoder."""
     addresses: tuple[int, ...] = ()
+    address_in_byte: Callable[[int], int] = int
+    """The register that a byte on the wire selects, where that byte has other bits too."""
     latch_pulse: bool = False
     """The select line idles low and pulses high to latch, where a CS idles high."""
     word_size: int = 8

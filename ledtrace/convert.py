@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from construct_models.rules import GLITCH
 from ledtrace.buses.base import changes_only
 from ledtrace.channels import Wire
 from ledtrace.errors import LedtraceError
@@ -26,9 +27,15 @@ from ledtrace.writers.waveform import VCD, Waveform, format_of, write_capture
 
 _COARSEST_PERIOD_S = Fraction(1, 100_000)
 """For an inexact grid: far below the milliseconds that the rules about waits need."""
+_MOST_VCD_CHANNELS = 512
 _FINEST_PERIOD_S = Fraction(1, 10**15)
 # With no chip to ask, edges this close may break an SPI limit, and are kept to the nanosecond.
 _NEAR_A_LIMIT_S, _NANOSECOND = Fraction(60, 10**9), Fraction(1, 10**9)
+
+SPIKES_REMARK = (
+    "The I2C lines have spikes. The chips ignore them and so does ledtrace, but sigrok's decoder "
+    "does not, so it may show errors there."
+)
 
 
 class Conversion(NamedTuple):
@@ -58,16 +65,17 @@ def convert(
         )
     bus_wires, protocols = _bus_wires(capture, protocols)
     others = _other_wires(capture, bus_wires)
+    most_channels = _MOST_VCD_CHANNELS if as_vcd else MOST_CHANNELS
     remarks = []
     if skipped := sum(bool(c.bits) or not c.logic for c in capture.channels):
         remarks.append(f"Left out {counted(skipped, 'vector or analog channel')}.")
-    if len(bus_wires) + len(others) > MOST_CHANNELS and bus_wires:
+    if len(bus_wires) + len(others) > most_channels and bus_wires:
         remarks.append(f"Left out {counted(len(others), 'channel')} beside the bus: too many.")
         others = []
     wires = [*bus_wires, *others]
-    if not 0 < len(wires) <= MOST_CHANNELS:
+    if not 0 < len(wires) <= most_channels:
         raise LedtraceError(
-            f"{capture.name}: {len(wires)} one-bit channels; expected 1 to {MOST_CHANNELS}. "
+            f"{capture.name}: {len(wires)} one-bit channels; expected 1 to {most_channels}. "
             "Name the bus with -P to keep only that"
         )
     with closing(Spool()) as spool:
@@ -76,7 +84,8 @@ def convert(
         if bus_wires and others and edges.length // (edges.shortest_gap or 1) > most_samples:
             remarks.append(f"Left out {counted(len(others), 'channel')} beside the bus: too fast.")
             edges = _Edges(spool, capture, [wire.name for wire in bus_wires])
-        ratio, present = edges.choose_grid(protocols, as_vcd)
+        ratio, present, findings = edges.choose_grid(protocols, as_vcd)
+        remarks += [SPIKES_REMARK] * ((GLITCH.name, GLITCH.severity) in findings)
         period_s, end = edges.period_s(ratio), edges.end(ratio)
         write_capture(
             Waveform(edges.names, period_s, edges.chunks(ratio), end), output, [capture.name]
@@ -201,7 +210,7 @@ class _Edges:
 
     def choose_grid(
         self, protocols: Sequence[Protocol], as_vcd: bool
-    ) -> tuple[Fraction, list[Protocol]]:
+    ) -> tuple[Fraction, list[Protocol], Counter[tuple[str, str]]]:
         """The coarsest grid that keeps the edges apart and leaves the findings as they are."""
         wanted, present = self._replay(protocols, Fraction(1), self._capture.sample_period_s)
         ratio = Fraction(1, self._common_step or max(1, self.length))
@@ -209,15 +218,15 @@ class _Edges:
             stated = None if as_vcd else self.period_s(ratio)
             if exact or not present or self._replay(protocols, ratio, stated)[0] == wanted:
                 break
-        return ratio, present
+        return ratio, present, wanted
 
     def _grids(self, chips_known: bool, as_vcd: bool) -> Iterator[tuple[Fraction, bool]]:
         """Ratios from coarse to fine, and whether each moves no edge."""
         tick_s = self._capture.tick_s
         if tick_s is None:
             return
-        step_s = tick_s * (self._common_step or 1)
-        coarsest = min(tick_s * (self.shortest_gap or 1), _COARSEST_PERIOD_S)
+        step_s = tick_s * (self._common_step or self.length or 1)
+        coarsest = min(tick_s * (self.shortest_gap or self.length or 1), _COARSEST_PERIOD_S)
         if not chips_known and coarsest < _NEAR_A_LIMIT_S:
             coarsest = min(coarsest, _NANOSECOND)
         periods = {

@@ -37,7 +37,11 @@ def _topic(chip: Chip, topic: str, value: str) -> Iterator[str]:
             raise UsageError(f"a rule takes no value, found {value!r}")
         yield from _rule(chip.name, rules[topic.lower()])
         return
-    wanted = parse_integer(topic, 0xFF, "an address") if is_integer(topic) else topic.lower()
+    wanted = (
+        chip.address_in_byte(parse_integer(topic, 0xFF, "an address"))
+        if is_integer(topic)
+        else topic.lower()
+    )
     registers = [r for r in chip.registers if wanted in (r.address, r.name.lower())]
     if not registers:
         registers = [

@@ -53,16 +53,13 @@ def default_folder(platform: str = sys.platform, environ: Mapping[str, str] = os
 def install(folder: Path) -> None:
     """Write, or bring up to date, one self-contained folder for each decoder."""
     try:
-        for chip_id in CHIP_IDS:
-            target = folder / chip_id
-            if os.path.lexists(target) and not _is_ours_or_left_over(target):
-                raise LedtraceError(
-                    f"{target}: exists and was not written by ledtrace; move it away first"
-                )
         shared = _installed_shared_files()
+        decoders = {folder / chip_id: _decoder_files(chip_id, shared) for chip_id in CHIP_IDS}
+        for target, files in decoders.items():
+            _refuse_foreign_files(target, files)
         folder.mkdir(parents=True, exist_ok=True)
-        for chip_id in CHIP_IDS:
-            _write_decoder(folder / chip_id, _decoder_files(chip_id, shared))
+        for target, files in decoders.items():
+            _write_decoder(target, files)
     except OSError as error:
         raise LedtraceError(f"{error.filename or folder}: cannot write: {error.strerror}") from None
 
@@ -93,6 +90,8 @@ def remove(folder: Path) -> list[Path]:
 
 def write_bundle(path: PathLike) -> None:
     """A zip to unpack into the decoder folder of a machine without ledtrace."""
+    if Path(path).suffix.lower() != ".zip":
+        raise LedtraceError(f"{path}: expected a name that ends in .zip")
     shared = dict(_shared_files())
     with (
         atomic_output(path) as stream,
@@ -172,9 +171,13 @@ def _decoder_files(chip_id: str, shared: Mapping[str, bytes]) -> dict[str, bytes
     return {MANIFEST: json.dumps(manifest, indent=0).encode(), **files}
 
 
-def _is_ours_or_left_over(target: Path) -> bool:
-    """A folder without Python files is no decoder: `remove` leaves one if the user added to it."""
-    return (target / MANIFEST).is_file() or (target.is_dir() and not any(target.glob("*.py")))
+def _refuse_foreign_files(target: Path, files: Mapping[str, bytes]) -> None:
+    ours = {MANIFEST, *_read_manifest(target)} if (target / MANIFEST).is_file() else set()
+    foreign = [target / name for name in files if name not in ours]
+    if not target.is_dir():
+        foreign = [target]
+    for path in filter(os.path.lexists, foreign):
+        raise LedtraceError(f"{path}: exists and was not written by ledtrace; move it away first")
 
 
 def _write_decoder(target: Path, files: Mapping[str, bytes]) -> None:

@@ -8,18 +8,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from construct_models.events import NOTE
-from construct_models.transfers import Transfer
+from construct_models.rules import GLITCH, NO_TRAFFIC
 from ledtrace.checking.job import Job
-from ledtrace.convert import convert
+from ledtrace.convert import SPIKES_REMARK, convert
 from ledtrace.errors import LedtraceError
 from ledtrace.protocol import Protocol
 from ledtrace.pulseview import setup_text
 from ledtrace.readers import open_capture
 from ledtrace.readers.capture import Capture
 from ledtrace.readers.sigrok_session import SessionCapture
-from ledtrace.records import Finding, Moment, Record
-from ledtrace.replay import Progress, Replay, apply_samplerate, damage_text
-from ledtrace.station import Station
+from ledtrace.records import Finding, I2cPhase, Moment, SpiFrame
+from ledtrace.replay import Progress, Replay, apply_samplerate
 from ledtrace.writers.output import atomic_output, check_output
 from ledtrace.writers.waveform import SESSION
 
@@ -48,45 +47,62 @@ def prepare(
         with open_capture(job.path) as capture:
             apply_samplerate(capture, job.samplerate_hz)
             result = convert(capture, session, job.protocols, _COMFORTABLE_SAMPLES, progress)
-            remarks = [f"{capture.name}: {remark}" for remark in result.remarks]
-            remarks += filter(None, [damage_text(capture)])
+            remarks = [
+                *result.remarks,
+                *filter(None, [capture.damage and f"Damaged: {capture.damage}"]),
+            ]
+        if result.samples > _COMFORTABLE_SAMPLES:
+            remarks.append(f"PulseView must hold {result.samples:,} samples, and may be slow.")
         focus = _Focus(None if at_s is None else at_s - result.origin_s)
         with open_capture(session) as converted:
             protocols = _survey(converted, result.protocols, focus, None)
     if not protocols:
-        remarks.append(f"{job.path}: no chip was found by address, so none is set up; use -P.")
+        focus.remarks = ["No chip was found by address, so none is set up; use -P."]
+    elif at_s is not None and focus.shown_s is None:
+        remarks.append("--at is ignored: there is no transfer, or no sample rate.")
     with atomic_output(setup) as stream:
         stream.write(setup_text(protocols, focus.shown_s).encode())
-    return protocols, remarks
+    return protocols, [f"{job.path}: {remark}" for remark in dict.fromkeys(remarks + focus.remarks)]
 
 
 class _Focus:
+    """Picks the stretch to show from a replay's records."""
+
     def __init__(self, at_s: float | None) -> None:
         self._at_s = at_s
-        self._moment: Moment | None = None
-        self._settled = False
+        self._transfer: Moment | None = None
+        self._problem: Moment | None = None
+        self.remarks: list[str] = []
 
-    def after_transfer(
-        self, station: Station, transfer: Transfer, records: Sequence[Record]
-    ) -> None:
-        if self._settled:
-            return
-        when = station.moment_of(transfer)
+    def see_transfer(self, when: Moment) -> None:
         if when.end_s is None or when.end_tick == when.start_tick:
             return
-        if self._at_s is not None:
-            self._settled = when.end_s >= self._at_s
-        else:
-            self._settled = any(isinstance(r, Finding) and r.severity != NOTE for r in records)
-        if self._settled or self._moment is None:
-            self._moment = when
+        chosen = self._transfer
+        if chosen is None or (self._at_s is not None and (chosen.end_s or 0) < self._at_s):
+            self._transfer = when
+
+    def see_finding(self, finding: Finding) -> None:
+        if finding.rule in (NO_TRAFFIC.name, GLITCH.name):
+            self.remarks.append(SPIKES_REMARK if finding.rule == GLITCH.name else finding.message)
+        elif finding.severity != NOTE and self._at_s is None:
+            self._problem = min(
+                self._problem or finding.when, finding.when, key=lambda m: m.start_tick
+            )
 
     @property
     def shown_s(self) -> tuple[float, float] | None:
-        if self._moment is None:
+        if self._transfer is None:
             return None
-        start_s, end_s = self._moment.start_s or 0.0, self._moment.end_s or 0.0
-        return start_s - _ROOM_BEFORE * (end_s - start_s), end_s + _ROOM_AFTER * (end_s - start_s)
+        start_s, length_s = _start_and_length_s(self._problem or self._transfer)
+        if not length_s:
+            # An instant, such as a breach of timing: show as much around it as a transfer takes.
+            length_s = _start_and_length_s(self._transfer)[1]
+            start_s -= length_s / 2
+        return start_s - _ROOM_BEFORE * length_s, start_s + (1 + _ROOM_AFTER) * length_s
+
+
+def _start_and_length_s(when: Moment) -> tuple[float, float]:
+    return when.start_s or 0.0, (when.end_s or 0.0) - (when.start_s or 0.0)
 
 
 def _copy_session(
@@ -111,13 +127,16 @@ def _survey(
 ) -> list[Protocol]:
     """The protocols that are present, each with all its channels named."""
     try:
-        replay = Replay(capture, protocols, annotate=False)
+        replay = Replay(capture, protocols, annotate=any(not p.chip for p in protocols))
     except LedtraceError:
         if protocols:
             raise
         return []
-    for _ in replay.records(focus.after_transfer, progress):
-        pass
+    for record in replay.records(lambda s, t, _: focus.see_transfer(s.moment_of(t)), progress):
+        if isinstance(record, Finding):
+            focus.see_finding(record)
+        elif isinstance(record, I2cPhase | SpiFrame):
+            focus.see_transfer(record.when)
     return [
         station.protocol._replace(channels={role: w.name for role, w in station.wires.items()})
         for station in replay.stations

@@ -8,6 +8,10 @@ from ledtrace_host.hints import Any
 _LEVEL = itemgetter(0)
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 _NO_SELECT = "give the SPI decoder its CS# channel, since the chip latches on that line's rise."
+_WRONG_EDGE = "set the SPI decoder's clock polarity and phase to 0: the chip takes the rising edge."
+_WRONG_SELECT = (
+    "no clock falls inside a transfer; set the SPI decoder's CS# polarity to active-low."
+)
 _NO_MOSI = "give the SPI decoder its MOSI channel."
 
 
@@ -23,6 +27,7 @@ class SpiDecoder(ChipDecoder):
         self._cut_start = False
         self._has_select = False
         self._word_size = 0
+        self._empty_transfers = 0
         self._mosi = []  # type: list[Any]
         self._miso = []  # type: list[Any]
 
@@ -69,6 +74,14 @@ class SpiDecoder(ChipDecoder):
             clocks = [(0, first, last) for first, last in zip(starts, starts[1:] + [last_end])]
         own_clock = bool(miso and not mosi)
         on_fall = options.get("cpol") != options.get("cpha")
+        if on_fall and mosi:
+            self.stop(self._start, end, _WRONG_EDGE)
+            return
+        if options.get("cs_polarity") == "active-high" and not self._word_size and not clocks:
+            self._empty_transfers += 1
+            if self._empty_transfers > 1:
+                self.stop(self._start, end, _WRONG_SELECT)
+                return
         early = int(own_clock and on_fall and self.miso_changes_on_rise)
         transfer = [
             self._start,

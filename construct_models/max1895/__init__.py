@@ -7,6 +7,7 @@ from functools import partial
 from construct_models.chip import I2C, Chip, Limit, Pin
 from construct_models.i2c import I2cModel
 from construct_models.max1895 import commands, device, outputs
+from construct_models.max1895.commands import BY_COMMAND
 from construct_models.max1895.driver import Max1895Driver
 from construct_models.max1895.options import MINDAC, SUS
 from construct_models.max1895.registers import REGISTERS
@@ -52,6 +53,7 @@ CHIP = Chip(
     ),
     model=partial(I2cModel, device_type=device.Max1895),
     driver=Max1895Driver,
+    address_in_byte=lambda byte: BY_COMMAND[byte].address,
     clock_hz=100e3,
     sample_statement="write BRIGHT 15",
     addresses=(0x2D,),

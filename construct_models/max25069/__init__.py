@@ -59,4 +59,5 @@ CHIP = Chip(
     clock_hz=400e3,
     sample_statement="write ISET 100 mA",
     addresses=_ADDRESSES,
+    address_in_byte=lambda byte: byte & framing.REGISTER_BITS,
 )

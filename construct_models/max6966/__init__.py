@@ -5,7 +5,7 @@ from __future__ import annotations
 from construct_models.chip import SPI, Chip, Limit, Pin
 from construct_models.max6966.device import OUTPUTS
 from construct_models.max6966.driver import Max6966Driver
-from construct_models.max6966.registers import PORTS, REGISTERS
+from construct_models.max6966.registers import PORTS, REGISTERS, WORD
 from construct_models.max6966.rules import RULES
 from construct_models.max6966.shift_chain import ASSUMPTIONS, ShiftChain
 from construct_models.options import CHAIN, START, choice_option, quantity_option
@@ -57,6 +57,7 @@ CHIP = Chip(
     ),
     model=ShiftChain,
     driver=Max6966Driver,
+    address_in_byte=lambda byte: WORD["address"].code_in(byte << WORD["data"].width),
     clock_hz=1e6,
     sample_statement="write P0 50 %",
 )

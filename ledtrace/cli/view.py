@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> int:
         command = [program, "--dont-scan", "--clean", "--input-file", str(session)]
         result = subprocess.run(command, stderr=subprocess.PIPE, text=True, errors="replace")
     if result.returncode:
-        said = next(iter(result.stderr.strip().splitlines()), "no message")
+        said = " ".join(result.stderr.split())[-500:] or "no message"
         raise LedtraceError(f"{program} ended with status {result.returncode}: {said}")
     return 0
 

@@ -72,3 +72,15 @@ def test_a_bad_output_is_refused(cli, synth, tmp_path, output):
     before = synth("chip max6966\nnop").read_bytes()
     assert cli("convert", "capture.vcd", output).status == 2
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_a_capture_without_edges_stays_small(tmp_path):
+    capture = MemoryCapture.from_levels(step=10**9, A="11")
+    assert convert(capture, tmp_path / "out.sr").samples <= 100_001
+
+
+def test_a_vcd_may_have_more_channels_than_a_session(tmp_path):
+    capture = MemoryCapture.from_levels(**{f"D{n}": "010" for n in range(100)})
+    assert len(convert(capture, tmp_path / "out.vcd").names) == 100
+    with pytest.raises(ledtrace.LedtraceError, match="expected 1 to 64"):
+        convert(capture, tmp_path / "out.sr")

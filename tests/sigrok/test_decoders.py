@@ -124,3 +124,13 @@ def test_damaged_traffic_never_makes_a_decoder_raise(decoders, tmp_path, chip):
         )
         assert shown
         assert not [text for text in shown if "decoder stopped" in text]
+
+
+@pytest.mark.parametrize(
+    ("setting", "advice"),
+    [("cpha=1", "phase to 0"), ("cpol=1", "phase to 0"), ("cs_polarity=active-high", "active-low")],
+)
+def test_a_wrong_spi_mode_gives_advice_and_no_values(decoders, setting, advice):
+    stack = f"spi:clk=SCLK:mosi=DIN:cs=CS:{setting},max6966"
+    (only,) = annotations(decoders, CAPTURES / "max6966/bring-up.vcd", stack)
+    assert advice in only.texts[0]

@@ -78,6 +78,15 @@ def test_another_decoder_of_the_same_name_is_left_alone(cli, home):
     assert "not written by ledtrace" in result.err
 
 
+def test_no_file_of_the_user_is_overwritten(cli, home, tmp_path):
+    (home / "max1895/lib").mkdir(parents=True)
+    for path in (home / "max1895/lib/LICENSE.construct", tmp_path / "capture.vcd"):
+        path.write_text("mine")
+    assert cli("install").status == cli("install", "--zip", "capture.vcd").status == 2
+    assert (home / "max1895/lib/LICENSE.construct").read_text() == "mine"
+    assert (tmp_path / "capture.vcd").read_text() == "mine"
+
+
 def test_a_decoder_that_does_not_load_is_reported(cli, home, monkeypatch):
     require("sigrok-cli")
     monkeypatch.setenv("LEDTRACE_FORCE_CHILD", "1")

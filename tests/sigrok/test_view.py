@@ -115,3 +115,25 @@ def test_a_missing_pulseview_says_how_to_get_it(cli, synth, monkeypatch):
     result = cli("view", synth("chip njw4605\ncurrent 60 mA"))
     assert result.status == 2
     assert "apt-get install pulseview" in result.err
+
+
+def shown_from_ms(path):
+    """The left edge of the view, from the archive of its offset."""
+    *_, first, second, _, _, _, _, exponent, _, _, _ = setup_of(path)["view0"]["offset"].split()
+    return (int(first) + int(second) / 1e8) * 10 ** int(exponent) * 1e3
+
+
+@pytest.mark.parametrize(
+    "flags", [[], ["--at", "10.1ms"], ["--at", "9s"], ["--at", "9ms", "-P", "i2c"]]
+)
+def test_it_opens_on_a_late_breach_of_timing_or_at_a_time(cli, synth, flags):
+    path = synth("chip max25069\nwrite ISET 1\nwait 10 ms\nclock 1 MHz\nwrite ISET 2")
+    assert cli("view", path, "--save", "out.sr", *flags).status == 0
+    assert 10.0 < shown_from_ms("out.pvs") < 10.09
+
+
+def test_it_says_what_pulseview_will_not(cli, synth):
+    path = synth("chip max25069\nwrite ISET 1 !glitch=scl")
+    result = cli("view", path, "--save", "out.sr", "-P", "max25069", "-P", "max1895")
+    assert result.err.count("The I2C lines have spikes") == 1
+    assert "No traffic for MAX1895" in result.err

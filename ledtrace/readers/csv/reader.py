@@ -8,16 +8,17 @@ from itertools import chain
 import numpy as np
 
 from ledtrace.errors import LedtraceError
-from ledtrace.readers.capture import Capture, Chunk, Levels, Line, Ticks
+from ledtrace.readers.capture import Chunk, Levels, Line, Ticks
 from ledtrace.readers.csv.cells import Flags, Problem, Table, shown, split, trimmed
 from ledtrace.readers.csv.layout import read_layout
 from ledtrace.readers.csv.levels import level_of, parse_levels
 from ledtrace.readers.csv.lines import Batch, batches, from_line, preview
 from ledtrace.readers.csv.preamble import read_preamble
+from ledtrace.readers.text_capture import TextCapture
 from ledtrace.readers.text_source import TextSource
 
 
-class CsvCapture(Capture):
+class CsvCapture(TextCapture):
     def __init__(self, source: TextSource) -> None:
         self.name = source.name
         self._source = source
@@ -52,15 +53,6 @@ class CsvCapture(Capture):
         self.damage = self._source.damage or self.damage or self._missing_samples()
         if not self._rows:
             raise LedtraceError(f"{self.name}: no whole row: {self.damage}")
-
-    def progress(self) -> float | None:
-        return self._source.progress()
-
-    def ends_inside_line(self) -> bool:
-        return self._source.ends_inside_line
-
-    def close(self) -> None:
-        self._source.close()
 
     def _read(self, batch: Batch, signals: list[int]) -> tuple[Chunk, LedtraceError | None]:
         dialect, time_column = self._layout.dialect, self._layout.time_column

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from ledtrace.readers.capture import Capture, Chunk, Line
+from ledtrace.readers.capture import Chunk, Line
+from ledtrace.readers.text_capture import TextCapture
 from ledtrace.readers.text_source import TextSource
 from ledtrace.readers.vcd.body import Body
 from ledtrace.readers.vcd.edge_counts import EdgeCounts
@@ -12,7 +13,7 @@ from ledtrace.readers.vcd.header import Header
 from ledtrace.readers.vcd.rows import Rows
 
 
-class VcdCapture(Capture):
+class VcdCapture(TextCapture):
     format = "VCD"
 
     def __init__(self, source: TextSource) -> None:
@@ -39,15 +40,6 @@ class VcdCapture(Capture):
             for signal, count in enumerate(edges.counts.tolist()):
                 if self._widths[signal]:
                     counts[signal] = counts.get(signal, 0) + count
-
-    def progress(self) -> float | None:
-        return self._source.progress()
-
-    def ends_inside_line(self) -> bool:
-        return self._source.ends_inside_line
-
-    def close(self) -> None:
-        self._source.close()
 
     def _stream(self, lines: Sequence[Line], edges: EdgeCounts | None) -> Iterator[Chunk]:
         rows = Rows(lines, len(self._widths))

@@ -33,6 +33,18 @@ class Statement:
             raise UsageError(f"{self.verb} needs {what}")
         return self.words.pop(0)
 
+    def take_bytes(self) -> list[int]:
+        """All words that are left, as bytes."""
+        words, self.words = self.words, []
+        return [parse_integer(word, 0xFF, "a byte") for word in words]
+
+    def take_count(self, hint: str = "") -> int:
+        """How many bytes to read; 1 if no word is left. `hint` follows the error for 0."""
+        count = parse_integer(self.words.pop(0), 0xFF, "a count") if self.words else 1
+        if not count:
+            raise UsageError(f"a read needs at least one byte{hint}")
+        return count
+
     def take_flag(self, fault: str) -> bool:
         value = self.faults.pop(fault, None)
         if value:
@@ -86,6 +98,13 @@ class Driver:
         if is_integer(word):
             return parse_integer(word, 0xFF, "a register address")
         return self.chip.find_register(word).address
+
+    def take_devices(self, statement: Statement) -> list[int]:
+        """The places in a chain that `device=` names; the nearest if it is absent."""
+        count, text = len(self.model.devices), statement.values.pop("device", "0")
+        if text.lower() == "all":
+            return list(range(count))
+        return [parse_integer(text, count - 1, "all or a device")]
 
     def take_value(
         self, statement: Statement, register: Register | None, file: RegisterFile

@@ -75,7 +75,7 @@ class Lt3745Driver(Driver):
         yield self._latch()
 
     def _send(self, statement: Statement, layout: Register) -> Iterator[SpiTransfer]:
-        indexes = self._take_devices(statement)
+        indexes = self.take_devices(statement)
         self._take_settings(statement, layout, indexes)
         self._take_chip_faults(statement, indexes)
         mosi = sum(self._frame(layout, index) << self._form.bits * index for index in self._chips)
@@ -103,12 +103,6 @@ class Lt3745Driver(Driver):
             if FS.code_in(frame):
                 self._chip_dc[index] = frame & form.dc_mask
         return SpiTransfer(0, 0, bits, mosi, stream >> form.bits * len(self._chips))
-
-    def _take_devices(self, statement: Statement) -> list[int]:
-        text = statement.values.pop("device", "0")
-        if text.lower() == "all":
-            return list(self._chips)
-        return [parse_integer(text, self._chips[-1], "all or a device")]
 
     def _take_settings(self, statement: Statement, layout: Register, indexes: list[int]) -> None:
         field = layout.fields[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar, Iterator, Mapping
 
-from construct_models.errors import UsageError, unknown_name
+from construct_models.errors import unknown_name
 from construct_models.i2c import I2cModel
 from construct_models.layout import Register
 from construct_models.max1895.commands import BY_COMMAND, POWER_ON_COMMAND
@@ -13,7 +13,6 @@ from construct_models.max1895.outputs import OFF, ON
 from construct_models.max1895.registers import BRIGHT, SHMD, STATUS_MASKS
 from construct_models.script import I2cDriver, Statement
 from construct_models.transfers import I2cTransfer
-from construct_models.units import parse_integer
 
 _RELEASED_BUS = b"\xff"
 
@@ -45,8 +44,7 @@ class Max1895Driver(I2cDriver):
     def do_write(self, statement: Statement) -> Iterator[I2cTransfer]:
         command = self.take_address(statement)
         data = [command, self.take_value(statement, BY_COMMAND[command], self._device.file)]
-        while statement.words:
-            data.append(parse_integer(statement.take_word("a byte"), 0xFF, "a byte"))
+        data += statement.take_bytes()
         yield self._write(statement, data)
 
     def do_read(self, statement: Statement) -> Iterator[I2cTransfer]:
@@ -83,9 +81,7 @@ class Max1895Driver(I2cDriver):
         return self.write_transfer(bytes(data), nack_at, restart)
 
     def _answer(self, statement: Statement, register: Register) -> bytes:
-        count = parse_integer(statement.words.pop(0), 0xFF, "a count") if statement.words else 1
-        if not count:
-            raise UsageError("a read needs at least one byte")
+        count = statement.take_count()
         value = statement.take_number("answer", 0xFF)
         if value is None:
             value = self._content(statement, register)

@@ -51,15 +51,12 @@ class Max25069Driver(I2cDriver):
     def do_write(self, statement: Statement) -> Iterator[I2cTransfer]:
         address = self.take_address(statement)
         data = [self.take_value(statement, BY_ADDRESS.get(address), self._device.file)]
-        while statement.words:
-            data.append(parse_integer(statement.take_word("a byte"), 0xFF, "a byte"))
+        data += statement.take_bytes()
         yield self._write(statement, address, data)
 
     def do_read(self, statement: Statement) -> Iterator[I2cTransfer]:
         address = self.take_address(statement)
-        count = parse_integer(statement.words.pop(0), 0xFF, "a count") if statement.words else 1
-        if not count:
-            raise UsageError("a read needs at least one byte")
+        count = statement.take_count()
         data = [self._answer(BY_ADDRESS.get(address + offset)) for offset in range(count)]
         answer = statement.take_number("answer", 0xFF)
         if answer is not None:

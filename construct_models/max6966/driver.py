@@ -9,7 +9,7 @@ from construct_models.max6966.registers import BY_ADDRESS, CONFIG_READ, NO_OP, W
 from construct_models.max6966.shift_chain import ShiftChain
 from construct_models.script import Driver, SelectPulse, Statement
 from construct_models.transfers import SpiTransfer
-from construct_models.units import parse_integer, parse_quantity
+from construct_models.units import parse_quantity
 
 _BITS = WORD.width
 _NO_OP = WORD.build({"address": NO_OP.address})
@@ -35,14 +35,14 @@ class Max6966Driver(Driver):
         self._forced_answers: dict[int, int] = {}
 
     def do_write(self, statement: Statement) -> Iterator[SpiTransfer]:
-        indexes = self._take_devices(statement)
+        indexes = self.take_devices(statement)
         address = self._take_address(statement)
         file = self._chain.devices[indexes[0]].file
         value = self.take_value(statement, BY_ADDRESS.get(address), file)
         yield self._send(statement, indexes, WORD.build({"address": address, "data": value}))
 
     def do_read(self, statement: Statement) -> Iterator[SpiTransfer]:
-        indexes = self._take_devices(statement)
+        indexes = self.take_devices(statement)
         word = WORD.build({"read": 1, "address": self._take_address(statement)})
         answer = statement.take_number("answer", 0xFF)
         transfer = self._send(statement, indexes, word)
@@ -61,12 +61,6 @@ class Max6966Driver(Driver):
         if address >> WORD["address"].width:
             raise UsageError(f"expected a 7-bit register address, found 0x{address:02X}")
         return address
-
-    def _take_devices(self, statement: Statement) -> list[int]:
-        count, text = len(self._chain.devices), statement.values.pop("device", "0")
-        if text.lower() == "all":
-            return list(range(count))
-        return [parse_integer(text, count - 1, "all or a device")]
 
     def _send(self, statement: Statement, indexes: list[int], word: int) -> SpiTransfer:
         length = _BITS * len(self._chain.devices)

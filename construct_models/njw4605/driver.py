@@ -70,17 +70,14 @@ class Njw4605Driver(I2cDriver):
             # START and SKIP are commands, so one left from before must not be sent again.
             statement.values = {"SKIP": "0", "START": "0", **statement.values}
         values = [self.take_value(statement, register, self._device.file)]
-        while statement.words:
-            values.append(parse_integer(statement.take_word("a byte"), 0xFF, "a byte"))
+        values += statement.take_bytes()
         if max(values) > framing.VALUE_BITS:
             raise UsageError(f"expected 7 bits without the parity bit, found 0x{max(values):02X}")
         yield self._write(statement, address, *values)
 
     def do_read(self, statement: Statement) -> Iterator[I2cTransfer]:
         address = self._take_register(statement, reading=True)
-        count = parse_integer(statement.words.pop(0), 0xFF, "a count") if statement.words else 1
-        if not count:
-            raise UsageError("a read needs at least one byte; !dummy gives one without")
+        count = statement.take_count("; !dummy gives one without")
         return self._read(statement, address, count)
 
     def do_current(self, statement: Statement) -> Iterator[I2cTransfer]:

@@ -76,5 +76,10 @@ def byte_span(first: int, last: int | None = None) -> Span:
     return first * I2C_CLOCKS_PER_BYTE, (last + 1) * I2C_CLOCKS_PER_BYTE - 1
 
 
+def bits_of(position: int) -> Span:
+    """The clocks of one I2C byte without its ACK."""
+    return position * I2C_CLOCKS_PER_BYTE, position * I2C_CLOCKS_PER_BYTE + 7
+
+
 def count_ones(value: int) -> int:
     return bin(value).count("1")

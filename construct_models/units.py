@@ -66,6 +66,11 @@ def format_value(value: Value, unit: str = "") -> str:
     return f"{value:.4g} {unit}"
 
 
+def significant(value: float, digits: int = 4) -> float:
+    """`value` rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def same_value(wanted: float, actual: float, unit: str) -> bool:
     """Whether `wanted` is `actual`, exactly or as it is displayed."""
     return math.isclose(wanted, actual, rel_tol=1e-9, abs_tol=1e-15) or (

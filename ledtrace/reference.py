@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from construct_models.chip import I2C, Chip
 from construct_models.layout import Field, Register
-from construct_models.units import format_value
+from construct_models.units import format_value, significant
 from ledtrace.buses.timing import meaning_of
 from ledtrace.protocol import GLITCH
 from ledtrace.stock import sigrok_cli_stack, stock_channels
@@ -98,7 +98,7 @@ def limit_table(chip: Chip) -> Table:
             (
                 meaning_of(limit.parameter),
                 limit.symbol,
-                format_value(float(f"{limit.shortest_s:.4g}"), "s"),
+                format_value(significant(limit.shortest_s), "s"),
             )
             for limit in chip.limits
         ],

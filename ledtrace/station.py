@@ -9,6 +9,7 @@ from construct_models import events
 from construct_models.i2c import I2cModel
 from construct_models.model import Device, Model
 from construct_models.transfers import I2cTransfer, SpiTransfer, Transfer
+from construct_models.units import significant
 from ledtrace.channels import Wire
 from ledtrace.protocol import Protocol
 from ledtrace.records import (
@@ -35,7 +36,7 @@ class Station:
         self.protocol = protocol
         self.wires = wires
         # Dividing by the rate gives 0.0012 where multiplying by the tick gives 0.00120000001.
-        self._ticks_per_s = float(f"{1 / tick_s:.15g}") if tick_s else None
+        self._ticks_per_s = significant(1 / tick_s, 15) if tick_s else None
         self.annotate = annotate
         self.bus_options: dict[str, Any] = protocol.bus_options()
         chip = protocol.chip

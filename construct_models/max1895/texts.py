@@ -10,7 +10,7 @@ from construct_models.max1895 import outputs
 from construct_models.max1895.commands import BY_COMMAND
 from construct_models.max1895.registers import BRIGHT, BRIGHT_STATUS, SHMD
 from construct_models.register_file import RegisterFile
-from construct_models.transfers import I2C_CLOCKS_PER_BYTE, Span, byte_span
+from construct_models.transfers import I2C_CLOCKS_PER_BYTE, bits_of, byte_span
 from construct_models.units import format_value
 
 
@@ -47,12 +47,12 @@ def command_annotation(command: int) -> Annotation:
     register, number = BY_COMMAND[command], f"0x{command:02X}"
     alias = "" if command == register.address else f", the same as 0x{register.address:02X}"
     texts = (f"Command {number}: {register.name}{alias}", register.name, number)
-    return Annotation(FIELD, texts, _data_bits(1))
+    return Annotation(FIELD, texts, bits_of(1))
 
 
 def extra_byte_annotation(position: int, value: int) -> Annotation:
     byte = f"0x{value:02X}"
-    return Annotation(FIELD, (f"Extra byte {byte}", f"{byte}?", "?"), _data_bits(position))
+    return Annotation(FIELD, (f"Extra byte {byte}", f"{byte}?", "?"), bits_of(position))
 
 
 @lru_cache(maxsize=labels.CACHE_SIZE)
@@ -79,8 +79,3 @@ def lamp_texts(file: RegisterFile, by_level: dict[str, str | None]) -> tuple[str
         return ("Lamp on", "On") if outputs.ON in levels else ("Lamp off", "Off")
     on, off = levels[outputs.ON], levels[outputs.OFF]
     return f"Lamp on while SH/SUS is {on}, off while it is {off}", f"On if SUS {on}", "SUS"
-
-
-def _data_bits(position: int) -> Span:
-    first, ack = byte_span(position)
-    return first, ack - 1

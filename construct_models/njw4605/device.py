@@ -23,7 +23,7 @@ from construct_models.njw4605.registers import (
 )
 from construct_models.register_file import RegisterFile
 from construct_models.rules import NO_ACK, UNKNOWN_REGISTER
-from construct_models.transfers import LOST, RESTART, I2cTransfer, byte_span
+from construct_models.transfers import LOST, RESTART, I2cTransfer, bits_of, byte_span
 from construct_models.units import Reading
 
 _BUSY = FIELDS["BUSY"]
@@ -109,7 +109,7 @@ class Njw4605(I2cDevice):
             address = framing.next_written(address)
 
     def _apply(self, register: Register, value: int, transfer: I2cTransfer, position: int) -> None:
-        file, span = self.file, display.bits_of(position)
+        file, span = self.file, bits_of(position)
         if register is RUN:
             file.write(register, value, transfer.start)
             self.dimmer.command(transfer.end, span)

@@ -18,16 +18,11 @@ from construct_models.njw4605.registers import (
     READ_MAP,
     WRITE_MAP,
 )
-from construct_models.transfers import I2C_CLOCKS_PER_BYTE, Span, byte_span
+from construct_models.transfers import Span, bits_of, byte_span
 from construct_models.units import format_value
 
 FIRST_DATA = 2
 """The position of the first data byte: after the register byte, or after the dummy byte."""
-
-
-def bits_of(position: int) -> Span:
-    """The clocks of a byte without its ACK."""
-    return position * I2C_CLOCKS_PER_BYTE, position * I2C_CLOCKS_PER_BYTE + 7
 
 
 def access_span(position: int) -> Span:

@@ -6,7 +6,7 @@ from construct_models.njw4605 import settings
 from construct_models.njw4605.fade import Fade, Levels
 from construct_models.njw4605.registers import CHANNELS, FIELDS, FULL_DUTY
 from construct_models.register_file import RegisterFile
-from construct_models.units import format_value
+from construct_models.units import format_value, significant
 
 BUSY = ("BUSY: a fade is running", "BUSY")
 STILL_BUSY = ("Still BUSY, later than computed: check the fosc option", "Still BUSY", "BUSY")
@@ -14,7 +14,7 @@ STILL_BUSY = ("Still BUSY, later than computed: check the fosc option", "Still B
 
 def rounded(value: float) -> float:
     """Four digits: more than an oscillator with 10 % tolerance deserves."""
-    return float(f"{value:.4g}")
+    return significant(value, 4)
 
 
 def seconds(time_s: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from construct_models.chip import Limit
-from construct_models.units import format_value
+from construct_models.units import format_value, significant
 from ledtrace.buses.sample_period import estimate_sample_period
 from ledtrace.readers.capture import Chunk, Ticks
 
@@ -209,10 +209,10 @@ class TimingMeter:
 
     @staticmethod
     def _breach_text(limit: Limit, worst_s: float, count: int) -> str:
-        worst, allowed = (format_value(float(f"{s:.4g}"), "s") for s in (worst_s, limit.shortest_s))
+        worst, allowed = (format_value(significant(s), "s") for s in (worst_s, limit.shortest_s))
         if limit.parameter == "period":
-            worst += f" ({format_value(float(f'{1 / worst_s:.3g}'), 'Hz')})"
-            allowed += f" ({format_value(float(f'{1 / limit.shortest_s:.3g}'), 'Hz')})"
+            worst += f" ({format_value(significant(1 / worst_s, 3), 'Hz')})"
+            allowed += f" ({format_value(significant(1 / limit.shortest_s, 3), 'Hz')})"
         return (
             f"{meaning_of(limit.parameter)} ({limit.symbol}) is too short {count} "
             f"time{'s' * (count > 1)}: at worst {worst}, expected at least {allowed}."

@@ -6,7 +6,7 @@ import json
 from argparse import Namespace
 from collections.abc import Iterator
 
-from construct_models.units import format_value
+from construct_models.units import format_value, significant
 from ledtrace.api import info
 from ledtrace.cli.common import job_for, progress_bar
 from ledtrace.errors import LedtraceError
@@ -40,7 +40,7 @@ def _lines(found: CaptureInfo) -> Iterator[str]:
         length, resolution = format_value(found.length_s, "s"), format_value(found.tick_s, "s")
         if period_s := found.sample_period_s:
             resolution += (
-                f"; edges fit a sample rate of {format_value(float(f'{1 / period_s:.4g}'), 'Hz')}"
+                f"; edges fit a sample rate of {format_value(significant(1 / period_s), 'Hz')}"
             )
     yield from aligned([("Format", found.format), ("Length", length), ("Resolution", resolution)])
     yield "Channels"

@@ -38,7 +38,7 @@ class BusRun:
         self.meter = TimingMeter(limits, owners, resolution)
         self.decoder: BusDecoder
         if first.protocol.bus == I2C:
-            self.decoder = I2cDecoder(self.meter, resolution.tick_s, first.bus_options["glitch"])
+            self.decoder = I2cDecoder(self.meter, first.bus_options["glitch"])
         else:
             self.decoder = SpiDecoder(self.meter, list(first.wires), _spi_settings(first))
         self._listeners = {

@@ -13,7 +13,7 @@ import numpy as np
 
 from construct_models.rules import GLITCH
 from ledtrace.buses.base import changes_only
-from ledtrace.channels import Wire
+from ledtrace.channels import NOT_PROBED, Wire
 from ledtrace.errors import LedtraceError
 from ledtrace.protocol import Protocol
 from ledtrace.readers.capture import UNKNOWN, Capture, Chunk, Levels, Line, Ticks
@@ -111,7 +111,7 @@ def _bus_wires(
             names[wire.line] = _distinct(wire.name, set(names.values()))
     renamed = []
     for station in stations:
-        channels = {pin.role: "none" for pin in station.protocol.pins}
+        channels = {pin.role: NOT_PROBED for pin in station.protocol.pins}
         channels |= {role: names[wire.line] for role, wire in station.wires.items()}
         renamed.append(station.protocol._replace(channels=channels))
     return [Wire(name, line) for line, name in names.items()], renamed
@@ -251,7 +251,7 @@ class _Edges:
         capture.name, capture.sample_period_s = self._capture.name, stated_period_s
         replay = Replay(capture, protocols, annotate=False)
         findings = Counter((r.rule, r.severity) for r in replay.records() if isinstance(r, Finding))
-        return findings, [s.protocol for s in replay.stations if s.protocol.asked or s.devices]
+        return findings, [s.protocol for s in replay.stations if s.in_use]
 
 
 def _known(level: Levels, first: int) -> Levels:

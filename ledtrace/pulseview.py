@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 
 from construct_models.chip import I2C, SPI
+from ledtrace.channels import NOT_PROBED
 from ledtrace.protocol import Protocol
 from ledtrace.stock import stock_channels, stock_options
 
@@ -43,7 +44,7 @@ def setup_text(protocols: Sequence[Protocol], shown_s: tuple[float, float] | Non
     """A stack for each protocol, whose `channels` must all be given, and the times to show."""
     stacks = []
     for protocol in protocols:
-        names = {role: name for role, name in protocol.channels.items() if name != "none"}
+        names = {role: name for role, name in protocol.channels.items() if name != NOT_PROBED}
         for number, channels in enumerate(stock_channels(names)):
             title = protocol.chip.name if protocol.chip else protocol.name.upper()
             stacks.append(_stack_lines(title + " status" * number, protocol, channels))

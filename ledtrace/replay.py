@@ -116,10 +116,10 @@ class Replay:
         """For each protocol in use, the channel of each pin."""
         names: dict[str, dict[str, str]] = {}
         for station in self.stations:
-            if station.protocol.asked or station.devices:
+            if station.in_use:
                 name = station.protocol.name
                 key = f"{name} ({len(names) + 1})" if name in names else name
-                names[key] = {role: wire.name for role, wire in station.wires.items()}
+                names[key] = station.channel_names
         return names
 
     def remarks(self) -> list[str]:

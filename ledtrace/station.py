@@ -58,6 +58,15 @@ class Station:
     def devices(self) -> list[Device]:
         return list(self.model.devices) if self.model else []
 
+    @property
+    def in_use(self) -> bool:
+        """It was asked for, or its chip has shown up."""
+        return bool(self.protocol.asked or self.devices)
+
+    @property
+    def channel_names(self) -> dict[str, str]:
+        return {role: wire.name for role, wire in self.wires.items()}
+
     def unused_device(self) -> Device:
         """The chip as it is before any traffic."""
         assert self.model is not None

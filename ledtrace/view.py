@@ -138,7 +138,7 @@ def _survey(
         elif isinstance(record, I2cPhase | SpiFrame):
             focus.see_transfer(record.when)
     return [
-        station.protocol._replace(channels={role: w.name for role, w in station.wires.items()})
+        station.protocol._replace(channels=station.channel_names)
         for station in replay.stations
-        if station.protocol.asked or station.devices
+        if station.in_use
     ]

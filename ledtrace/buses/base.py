@@ -104,9 +104,9 @@ class BusDecoder(ABC):
             self._mark_stalled(events)
         return events
 
+    @abstractmethod
     def hint(self) -> str:
         """What the lines showed, for a user who got no traffic."""
-        return ""
 
     @abstractmethod
     def _decode(

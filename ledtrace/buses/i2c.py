@@ -47,10 +47,9 @@ class _Marks(NamedTuple):
 
 
 class I2cDecoder(BusDecoder):
-    def __init__(self, meter: TimingMeter, tick_s: float | None, glitch_s: float) -> None:
+    def __init__(self, meter: TimingMeter, glitch_s: float) -> None:
         super().__init__(meter)
-        self._tick_s = tick_s
-        width = math.ceil(glitch_s / tick_s - 1e-9) if tick_s else 0
+        width = math.ceil(glitch_s / meter.tick_s - 1e-9) if meter.tick_s else 0
         self._filter = GlitchFilter(width, len(ROLES))
         self.addressed = np.zeros(1 << _ADDRESS_BITS, np.int64)
         """How often each address was sent."""
@@ -69,8 +68,8 @@ class I2cDecoder(BusDecoder):
             events += super().feed(chunk)
         events += super().finish(end)
         for role, glitches in zip(ROLES, self._filter.glitches, strict=True):
-            if glitches.count and self._tick_s:
-                longest = format_value(glitches.longest_ticks * self._tick_s, "s")
+            if glitches.count and self.meter.tick_s:
+                longest = format_value(glitches.longest_ticks * self.meter.tick_s, "s")
                 message = f"Dropped {glitches.count} pulse(s) of up to {longest} on {role.upper()}."
                 events.append(Upset(glitches.first_tick, rules.GLITCH, NOTE, message))
         return events

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from construct_models import events
 from construct_models.transfers import Transfer
-from ledtrace.checking.policy import Policy
-from ledtrace.checking.report import Reported
+from ledtrace.checking.policy import EXPECTATION, Policy
+from ledtrace.checking.report import SHOWN_PER_RULE, Reported
 from ledtrace.checking.trends import HeatMap, Series, Trends
 from ledtrace.checking.windows import Window, WindowRequest, cut_windows
 from ledtrace.readers import open_capture
@@ -20,8 +20,6 @@ from ledtrace.replay import Replay
 from ledtrace.reports.listing import record_text
 from ledtrace.spool import Spool
 from ledtrace.station import Station
-
-DRAWN_PER_RULE = 5
 
 _ROW_BYTES = 110
 _POINT_BYTES = 150
@@ -72,7 +70,7 @@ class Recorder:
         for record in records:
             if isinstance(record, Finding) and record.rule not in self._ignored:
                 self._drawn[record.rule, record.severity] += 1
-                if self._drawn[record.rule, record.severity] <= DRAWN_PER_RULE:
+                if self._drawn[record.rule, record.severity] <= SHOWN_PER_RULE:
                     drawn = True
                     own = (e for e in station.last_events if isinstance(e, events.Finding))
                     span = next(e.span for e in own if e.message == record.message)
@@ -91,8 +89,8 @@ class Recorder:
         for position, (finding, _, _) in enumerate(reported):
             seen[finding.rule, finding.severity] += 1
             if (
-                seen[finding.rule, finding.severity] <= DRAWN_PER_RULE
-                and finding.rule != "expectation"
+                seen[finding.rule, finding.severity] <= SHOWN_PER_RULE
+                and finding.rule != EXPECTATION.name
             ):
                 requests[position] = self._requests.get(_key(finding)) or self._plain_request(
                     finding

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from construct_models.events import SEVERITIES
+from ledtrace.checking.policy import PROJECT_RULES
 from ledtrace.records import Finding
 from ledtrace.snapshot import DeviceState
 
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
 
 PASS, FAIL, UNREADABLE = "pass", "fail", "unreadable"
 EXIT_STATUS = {PASS: 0, FAIL: 1, UNREADABLE: 2}
+
+SHOWN_PER_RULE = 5
+"""Findings of one rule and severity that a report for people spells out."""
+
+
+def is_shown(rule: str, number: int) -> bool:
+    """Whether a rule's `number`th finding is spelled out. Those of the project file all are."""
+    return number <= SHOWN_PER_RULE or any(rule == own.name for own in PROJECT_RULES)
 
 
 class Reported(NamedTuple):

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ledtrace.checking.report import FAIL, PASS, UNREADABLE, CaptureReport, Reported
+from ledtrace.checking.report import FAIL, PASS, UNREADABLE, CaptureReport, Reported, is_shown
 from ledtrace.reports.style import Style, counted, printable, time_text
-
-SHOWN_PER_RULE = 5
 
 
 def report_lines(report: CaptureReport, style: Style, with_error: bool = True) -> Iterator[str]:
@@ -41,7 +39,7 @@ def finding_lines(reported: Sequence[Reported], style: Style) -> Iterator[str]:
     for finding, count, expected in reported:
         key = finding.severity, finding.rule
         seen[key] += 1
-        if seen[key] > SHOWN_PER_RULE and finding.rule not in ("assertion", "expectation"):
+        if not is_shown(finding.rule, seen[key]):
             left_out[key] += count
             continue
         left_out[key] += count - 1

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
 from ledtrace import __version__
-from ledtrace.checking.detail import DRAWN_PER_RULE, Detail
-from ledtrace.checking.report import EXIT_STATUS, PASS, CaptureReport, Reported
+from ledtrace.checking.detail import Detail
+from ledtrace.checking.report import EXIT_STATUS, PASS, CaptureReport, Reported, is_shown
 from ledtrace.checking.trends import Series
 from ledtrace.records import Finding, I2cPhase, SpiFrame, StateChange
 from ledtrace.reports.html import drawing
@@ -128,10 +128,7 @@ def _findings(report: CaptureReport) -> Iterator[Markup]:
     ):
         finding = entry.finding
         seen[finding.rule, finding.severity] += 1
-        shown = seen[finding.rule, finding.severity] <= DRAWN_PER_RULE or finding.rule in (
-            "assertion",
-            "expectation",
-        )
+        shown = is_shown(finding.rule, seen[finding.rule, finding.severity])
         more[finding.rule] += entry.count - shown
         if shown:
             yield _finding(entry, report.detail, position)

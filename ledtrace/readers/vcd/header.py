@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ledtrace.errors import LedtraceError
+from ledtrace.readers.sample_rate import parse_sample_period_s
 from ledtrace.readers.text_source import TextSource
 from ledtrace.readers.vcd.faults import CONTROL_BYTE, Fault, Place, binary_data, decoded, quoted
 from ledtrace.readers.vcd.limits import MAX_DECLARATIONS, MAX_HEADER_BYTES, MAX_TOKEN_BYTES
@@ -22,12 +23,11 @@ _END = re.compile(rb"\$(?<=\s\$)(?i:end)(?=\s)")
 
 _NUMBER = r"([0-9]{1,12}(?:\.[0-9]{1,12})?)"
 _TIMESCALE = re.compile(_NUMBER + "([munpfaz]?)s(?:ec)?")
-_SAMPLE_RATE = re.compile(rf"Acquisition with \S+ channels at {_NUMBER} ?([kMG]?)Hz")
+_SAMPLE_RATE = re.compile(rf"Acquisition with \S+ channels at ({_NUMBER} ?[kMG]?Hz)")
 _SIMULATOR = re.compile(
     rb"(?i)\b(icarus|verilat|ghdl|nvc|modelsim|questa|vcs|aldec|systemc|xmsim|ncsim|xcelium)"
 )
 _TIME_PREFIXES = ("", "m", "u", "n", "p", "f", "a", "z")
-_RATE_PREFIXES = ("", "k", "M", "G")
 
 
 class Header:
@@ -146,6 +146,4 @@ def _timescale_s(words: list[bytes]) -> Fraction | None:
 
 def _sample_period_s(comment: list[bytes]) -> Fraction | None:
     match = _SAMPLE_RATE.search(decoded(b" ".join(comment)).replace("\u00a0", " "))
-    if match is None or not Fraction(match[1]):
-        return None
-    return Fraction(1, 1000) ** _RATE_PREFIXES.index(match[2]) / Fraction(match[1])
+    return parse_sample_period_s(match[1]) if match else None

@@ -113,6 +113,14 @@ class TextSource:
             self.damage = self.damage or "the text breaks off inside a character"
 
 
+def decoded(text: bytes) -> str:
+    """A name or a comment: UTF-8 or, failing that, the usual Windows code page."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
+
+
 def _take(blocks: Iterator[bytes], at_least: int) -> bytes:
     taken = b""
     while len(taken) < at_least and (block := next(blocks, None)) is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ledtrace.readers.csv.lines import Batch
+from ledtrace.readers.text_source import decoded
 
 MAX_CELL_BYTES = 64
 """For the times and levels that are read; other cells may be longer."""
@@ -163,13 +164,6 @@ def split(line: bytes, delimiter: bytes) -> list[bytes]:
 
 def trimmed(cell: bytes) -> bytes:
     return cell.replace(_NO_BREAK_SPACE, b" ").strip(_PADDING)
-
-
-def decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeError:
-        return text.decode("cp1252", errors="replace")
 
 
 def heading_of(cell: bytes) -> str:

@@ -9,12 +9,13 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ledtrace.errors import LedtraceError
-from ledtrace.readers.csv.cells import decoded, heading_of, shown, split, trimmed
+from ledtrace.readers.csv.cells import heading_of, shown, split, trimmed
 from ledtrace.readers.csv.headings import is_from_decoder, time_heading, translated_time_heading
 from ledtrace.readers.csv.levels import level_of
 from ledtrace.readers.csv.lines import TextLine
 from ledtrace.readers.csv.times import GROUPED_NUMBER, NUMBER, TIMESTAMP
 from ledtrace.readers.sample_rate import parse_sample_period_s
+from ledtrace.readers.text_source import decoded
 
 MAX_COLUMNS = 4096
 

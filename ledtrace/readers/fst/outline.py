@@ -15,7 +15,7 @@ from typing import BinaryIO, NamedTuple
 
 from ledtrace.errors import LedtraceError
 from ledtrace.readers.fst import lz4
-from ledtrace.readers.vcd.faults import decoded
+from ledtrace.readers.text_source import decoded
 from ledtrace.readers.vcd.limits import MAX_HEADER_BYTES, MAX_TIME
 from ledtrace.readers.vcd.variables import Variables
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ledtrace.errors import LedtraceError
+from ledtrace.readers.text_source import decoded
 
 CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _QUOTED_BYTES = 40
@@ -49,13 +50,6 @@ class Place(NamedTuple):
 
 def binary_data(byte: int) -> str:
     return f"binary data (byte 0x{byte:02X}) in a VCD file"
-
-
-def decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
 
 
 def quoted(token: bytes) -> str:

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from ledtrace.errors import LedtraceError
 from ledtrace.readers.sample_rate import parse_sample_period_s
-from ledtrace.readers.text_source import TextSource
-from ledtrace.readers.vcd.faults import CONTROL_BYTE, Fault, Place, binary_data, decoded, quoted
+from ledtrace.readers.text_source import TextSource, decoded
+from ledtrace.readers.vcd.faults import CONTROL_BYTE, Fault, Place, binary_data, quoted
 from ledtrace.readers.vcd.limits import MAX_DECLARATIONS, MAX_HEADER_BYTES, MAX_TOKEN_BYTES
 from ledtrace.readers.vcd.variables import Variables
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from ledtrace.readers.capture import Channel
-from ledtrace.readers.vcd.faults import decoded, quoted
+from ledtrace.readers.text_source import decoded
+from ledtrace.readers.vcd.faults import quoted
 from ledtrace.readers.vcd.limits import (
     MAX_IDENTIFIER_BYTES,
     MAX_RANGE_BITS,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from construct_models import CHIP_IDS, load_chip
+from construct_models import CHIP_IDS
 from construct_models.errors import UsageError, unknown_name
 from construct_models.events import SEVERITIES
 from construct_models.units import parse_integer, parse_quantity
@@ -18,7 +18,7 @@ from ledtrace.checking.assertions import Assertion, Watch
 from ledtrace.checking.job import Job
 from ledtrace.checking.policy import Policy, known_rule
 from ledtrace.errors import LedtraceError, located
-from ledtrace.protocol import Protocol, parse_protocol
+from ledtrace.protocol import Protocol, i2c_chips, parse_protocol
 from ledtrace.text_file import read_text
 
 if sys.version_info >= (3, 11):
@@ -182,9 +182,7 @@ def _read_assertion(table: Mapping[str, Any], place: str) -> Assertion:
 
 def check_assertions(job: Job) -> None:
     """Find mistyped names and units before any capture is read."""
-    chips = [p.chip for p in job.protocols if p.chip]
-    if not job.protocols:
-        chips = [chip for chip in map(load_chip, CHIP_IDS) if chip.addresses]
+    chips = [p.chip for p in job.protocols or i2c_chips() if p.chip]
     for assertion in job.policy.assertions:
         Watch(assertion, chips)
 

@@ -176,8 +176,7 @@ class Bench:
         if direction not in ("read", "write"):
             raise unknown_name("direction", direction, ("read", "write"))
         address = parse_integer(statement.take_word("an address"), 0x7F, "a 7-bit address")
-        data = bytes(parse_integer(word, 0xFF, "a byte") for word in statement.words)
-        statement.words.clear()
+        data = bytes(statement.take_bytes())
         acks = b"\1" * len(data) + (b"\0" if direction == "read" and data else b"\1")
         nack_at = statement.take_number("nack", len(data), len(data))
         if nack_at is not None:
